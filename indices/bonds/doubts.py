@@ -44,7 +44,8 @@ def find_doubts(month: Month, held: Positions) -> dict[str, Longs]:
     new_rows, days = month.events["other"][switches], month.events["day"][switches]
     unpriced = np.zeros_like(holding)
     worth = month.bids[new_rows, days] * month.events["price"][switches]
-    unpriced[new_rows, days] = np.isnan(worth) & holding[month.event_rows[switches], days - 1]
+    lost = np.isnan(worth) & held.felt[switches]
+    unpriced[new_rows[lost], days[lost]] = True
     doubts = {
         _UNPRICED: unpriced,
         "carried_price": holding & ~month.quoted,

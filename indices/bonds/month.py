@@ -87,7 +87,10 @@ class Month(NamedTuple):
 
 
 class Positions(NamedTuple):
-    """Bonds x days. ``accrued`` is what values them, per 100; ``calculated`` is our own figure for it."""
+    """Bonds x days. ``accrued`` is what values them, per 100; ``calculated`` is our own figure for it.
+
+    ``felt`` goes with the month's events: whether each befell a bond while the index held it.
+    """
 
     face: Floats
     claims: Floats
@@ -95,6 +98,7 @@ class Positions(NamedTuple):
     accrued: Floats
     calculated: Floats
     lacks_fixing: Flags
+    felt: Flags
 
 
 def bonds_of(sources: Sources, shard: Shard) -> Ints:
@@ -157,9 +161,9 @@ def positions_of(month: Month) -> Positions:
         accrued = np.where(np.isnan(month.supplied_accrued) | month.flat, calculated, month.supplied_accrued)
     offsets = np.concatenate([[0], np.cumsum(np.bincount(month.event_rows, minlength=month.amounts.size))])
     conditions = Conditions(month.days, month.bids, accrued, month.flat, month.events, offsets)
-    return Positions(
-        *hold(month.book, conditions, month.amounts, month.held_since), accrued, calculated, lacks_fixing
-    )
+    face, claims, cash, on_receipt = hold(month.book, conditions, month.amounts, month.held_since)
+    felt = on_receipt | (face[month.event_rows, month.events["day"] - 1] > 0)
+    return Positions(face, claims, cash, accrued, calculated, lacks_fixing, felt)
 
 
 def opening_prices(month: Month) -> Floats:

@@ -26,6 +26,7 @@ def value_month(sources: Sources, shard: Shard) -> Valuation:
     """Currencies x days: ``value``, ``cash`` and the sums behind the analytics.
 
     ``opening`` is each member's part of the new base, and ``base`` its sum in each currency.
+    ``events`` has the row, date and booking day of each event that the index felt.
     """
     month = assemble(sources, shard)
     held = positions_of(month)
@@ -39,16 +40,10 @@ def value_month(sources: Sources, shard: Shard) -> Valuation:
         "cash": _totals(month, held.cash),
         "opening": opening[members],
         "base": _totals(month, opening[:, None])[:, 0],
-        "events": _felt_events(month, held),
+        "events": np.column_stack([month.event_rows, month.events["date"], month.events["day"]])[held.felt],
         **find_doubts(month, held),
         **(_analytics(month, held, values) if month.analytics else {}),
     }
-
-
-def _felt_events(month: Month, held: Positions) -> NDArray[np.int32]:
-    """The row, date and booking day of each event that befell a bond while the index held it."""
-    felt = held.face[month.event_rows, month.events["day"] - 1] > 0
-    return np.column_stack([month.event_rows[felt], month.events["date"][felt], month.events["day"][felt]])
 
 
 def _analytics(month: Month, held: Positions, values: Floats) -> Valuation:

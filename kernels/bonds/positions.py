@@ -40,7 +40,10 @@ class Conditions(NamedTuple):
 
 
 class _Purchase(NamedTuple):
+    """Made at the close of ``day``. An exchange's ``date`` may be a holiday before that."""
+
     row: int
+    date: int
     day: int
     face: float
     held_since: int
@@ -61,21 +64,25 @@ class _State(NamedTuple):
 @kernel
 def hold(
     book: Book, conditions: Conditions, amounts: Floats, held_since: Ints
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Flags]:
     """Face value, coupon claims and cash received so far: each bonds x days, in the bond's currency.
 
-    A row with no amount is a bond that an exchange may bring in.
+    A row with no amount is a bond that an exchange may bring in. Also flags the events that befall
+    such a bond on the very day that books the exchange.
     """
     days, events = conditions.days, conditions.events
     shape = conditions.bids.shape
     face, claims, cash = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    on_receipt = np.zeros(events.size, np.bool_)
     for member in range(amounts.size):
-        purchase = _Purchase(member, 0, amounts[member], held_since[member] + 0)
+        purchase = _Purchase(member, days[0]["trade"], 0, amounts[member], held_since[member] + 0)
         while purchase.face > 0:
             row, j = purchase.row, purchase.day
             first, stop = conditions.event_offsets[row], conditions.event_offsets[row + 1]
-            while first < stop and events[first]["day"] <= j:
+            while first < stop and events[first]["date"] <= purchase.date:
                 first += 1
+            for i in range(first, stop):
+                on_receipt[i] |= events[i]["day"] == j
             known = first
             while True:
                 while known < stop and events[known]["day"] <= j:
@@ -95,10 +102,9 @@ def hold(
             event = events[state.switch]
             row, j = event["other"] + 0, event["day"] + 0
             price = conditions.bids[row, j] + conditions.accrued[row, j]
-            purchase = _Purchase(
-                row, j, 100 * state.switched_value * event["price"] / price, days[j]["trade"]
-            )
-    return face, claims, cash
+            bought = 100 * state.switched_value * event["price"] / price
+            purchase = _Purchase(row, event["date"] + 0, j, bought, days[j]["trade"])
+    return face, claims, cash, on_receipt
 
 
 @helper
@@ -135,6 +141,8 @@ def _replay(
 
         event = conditions.events[i]
         kind, j = event["kind"], event["day"]
+        if j == purchase.day and kind < SINK:  # the price that was paid already allows for it
+            continue
         claim = _claim(period, purchase, flat)
         if kind == FLAT:
             flat = True

@@ -128,6 +128,40 @@ def test_an_exchange_switches_at_equal_value_and_the_new_bond_is_no_entrant(kind
         run(tables)
 
 
+N = bond(security="N", coupon=0.0, frequency=0, issue_date="2025-05-10")
+M = bond(security="M", coupon=7.2, day_count="30E/360", issue_date="2025-05-11", maturity="2031-05-11")
+SATURDAYS_EXCHANGE = event("2025-05-10", "exchange", other="N")
+
+
+@pytest.mark.parametrize(
+    ("kind", "cells", "growth", "bonds"),
+    [
+        ("call", {"price": 102.0}, 1.02, 1),
+        ("removal", {}, 1.0, 1),
+        ("sinking_fund", {"price": 104.0, "fraction": 0.25}, 1.01, 2),
+        ("exchange", {"other": "M"}, 100.38 / 100.02, 2),
+    ],
+)
+def test_a_bond_received_on_saturday_has_its_own_event_on_sunday(kind, cells, growth, bonds):
+    result = run(market(B, Z, N, M, events=[SATURDAYS_EXCHANGE, event("2025-05-11", kind, "N", **cells)]))
+    assert worth(result, "2025-05-30") == [103.57 * growth]
+    assert by_date(result, "bonds")["2025-05-12"] == bonds
+    booked = table(result, "adjustments").filter(security="N")
+    assert booked.select("date", "cause").rows() == [(day("2025-05-12"), kind)]
+
+
+def test_a_bond_received_is_bought_without_what_it_paid_before_that_close():
+    recovery = event("2025-05-11", "recovery", "N", price=5.0)
+    assert worth(run(market(B, Z, N, events=[SATURDAYS_EXCHANGE, recovery])), "2025-05-30") == [103.57]
+
+
+def test_the_last_of_two_exchanges_booked_together_needs_a_price():
+    tables = market(B, Z, N, M, events=[SATURDAYS_EXCHANGE, event("2025-05-11", "exchange", "N", other="M")])
+    tables["bond_prices"] = tables["bond_prices"].filter(pl.col("security") != "M")
+    with pytest.raises(InputError, match=r"M, 2025-05-12: the index receives this bond"):
+        run(tables)
+
+
 def test_an_exchange_into_another_currency_keeps_its_value():
     new = bond(security="N", currency="USD", coupon=0.0, issue_date="2025-05-12")
     tables = market(B, Z, new, events=[event("2025-05-12", "exchange", other="N")])
