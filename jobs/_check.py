@@ -24,6 +24,7 @@ def check(data: Data, *, progress: Progress | None = None) -> Run:
     with workspace(executor="local", progress=progress) as space:
         space.store.checks_everything = True
         market = space.read(data)
+        _ = market.fx  # checks the rates against each other
         findings = Findings()
         for family in PUBLISHED:
             findings.reject(family_named(family).check(market))

@@ -10,7 +10,9 @@ import polars as pl
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market.calendars import Dates
-from indexcast.market.problems import InputError, Problem
+from indexcast.market.problems import Findings
+from indexcast.market.rows import reject_rows
+from indexcast.market.schema import FILE, ROW
 
 MINOR_UNITS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
 MINOR_PER_MAJOR = 100.0
@@ -20,6 +22,8 @@ UNSTATED = ""
 
 # A rate this many days old still beats a fresher cross, so that a holiday never changes the source.
 FRESH_DAYS = 7
+# A rate times that of the pair the other way round may miss one by this much, through rounding.
+_BOTH_WAYS_TOLERANCE = 1e-3
 _LONGEST_ROUTE = 3
 _NEVER = np.iinfo(np.int32).max
 
@@ -32,7 +36,7 @@ def units_per_major(currency: pl.Expr) -> pl.Expr:
     return pl.when(currency.is_in(list(MINOR_UNITS))).then(MINOR_PER_MAJOR).otherwise(1.0)
 
 
-class Leg(NamedTuple):
+class _Leg(NamedTuple):
     to: str
     pair: tuple[str, str]
     inverted: bool
@@ -49,25 +53,19 @@ class Rates:
         base = pl.col("base").fill_null(DEFAULT_BASE) if "base" in table.columns else pl.lit(DEFAULT_BASE)
         currency = pl.col("currency")
         quotes = table.select(
-            "date",
+            pl.selectors.by_name("date", FILE, ROW, require_all=False),
             rate=pl.col("rate") / units_per_major(currency) * units_per_major(base),
             currency=major_currency(currency),
             base=major_currency(base),
         ).sort("date", "rate")
+        if FILE in quotes:  # ticks come from no table, and may well differ within one step
+            _check(quotes)
         for pair, rows in quotes.partition_by("base", "currency", as_dict=True).items():
-            dates, rates = self._quotes[pair] = (
-                rows["date"].cast(pl.Int64).to_numpy(),
-                rows["rate"].to_numpy(),
-            )
-            for row in np.flatnonzero((np.diff(dates) == 0) & (np.diff(rates) != 0))[:1].tolist():
-                cause = f"there are two rates for {pair[1]} against {pair[0]}"
-                raise InputError(
-                    Problem(cause, "Keep one: a blank base is USD", "fx", date=rows["date"][row])
-                )
-        self._neighbours: dict[str, list[Leg]] = defaultdict(list)
+            self._quotes[pair] = rows["date"].cast(pl.Int64).to_numpy(), rows["rate"].to_numpy()
+        self._neighbours: dict[str, list[_Leg]] = defaultdict(list)
         for pair in sorted(self._quotes):
-            self._neighbours[pair[0]].append(Leg(pair[1], pair, inverted=False))
-            self._neighbours[pair[1]].append(Leg(pair[0], pair, inverted=True))
+            self._neighbours[pair[0]].append(_Leg(pair[1], pair, inverted=False))
+            self._neighbours[pair[1]].append(_Leg(pair[0], pair, inverted=True))
 
     def on(self, days: Dates, decimals: int = UNROUNDED) -> "DailyRates":
         """``decimals`` rounds each rate as it is quoted, before it is inverted or crossed."""
@@ -82,9 +80,9 @@ class Rates:
     ) -> tuple[Floats, Longs]:
         return self.on(days, decimals).between(source, target)
 
-    def _routes(self, source: str, target: str) -> Iterator[list[Leg]]:
+    def _routes(self, source: str, target: str) -> Iterator[list[_Leg]]:
         """Chains of quoted pairs: direct ones first, then through one or two other currencies."""
-        routes: list[list[Leg]] = [[leg] for leg in self._neighbours.get(source, ())]
+        routes: list[list[_Leg]] = [[leg] for leg in self._neighbours.get(source, ())]
         for _ in range(_LONGEST_ROUTE):
             yield from sorted(route for route in routes if route[-1].to == target)
             routes = [
@@ -94,6 +92,22 @@ class Rates:
                 for leg in self._neighbours[route[-1].to]
                 if leg.to != source and all(leg.to != earlier.to for earlier in route)
             ]
+
+
+def _check(quotes: pl.DataFrame) -> None:
+    """Only one rate of a pair is used on a day, so another that differs must not pass unseen."""
+    findings, rate, other = Findings(), pl.col("rate"), pl.col("other")
+    key = ["date", "base", "currency"]
+    repeats = quotes.with_columns(other=rate.first().over(key)).filter(rate != other)
+    cause = "there are two rates for {currency} against {base}"
+    reject_rows(findings, repeats, None, cause, "Keep one: a blank base is USD")
+
+    inverses = quotes.select("date", base="currency", currency="base", other=1 / rate)
+    both_ways = quotes.filter(pl.col("base") < pl.col("currency")).join(inverses, key, maintain_order="left")
+    apart = both_ways.filter((rate / other - 1).abs() > _BOTH_WAYS_TOLERANCE)
+    cause = "the rate of {currency} per {base} does not agree with that of {base} per {currency}"
+    reject_rows(findings, apart, None, cause, "Keep one of them: `rate` units of `currency` buy one `base`")
+    findings.raise_problems()
 
 
 class DailyRates:

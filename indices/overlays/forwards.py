@@ -33,7 +33,7 @@ class Forwards:
         for (base, currency), pair in rows.partition_by("base", "currency", as_dict=True).items():
             spot = pl.Series(spots.between(base, currency, pair["date"].to_numpy()), nan_to_null=True)
             outright = pair["rate"].fill_null(spot + pair["points"] * pair["point_size"])
-            multiples.append(pair.select("date", "base", "currency", rate=outright / spot).drop_nulls())
+            multiples.append(pair.with_columns(rate=outright / spot).drop_nulls("rate"))
         self._multiples = Rates(pl.concat(multiples) if multiples else None)
 
     def with_age(self, source: str, target: str, days: Dates) -> tuple[Floats, Longs]:

@@ -5,7 +5,7 @@ import datetime as dt
 import polars as pl
 import pytest
 
-from indexcast.jobs import InputError, backcast, compare, explain, export, intraday, recalc
+from indexcast.jobs import InputError, backcast, check, compare, explain, export, intraday, recalc
 from tests.markets import DAYS, actions, composition, definition, levels, prices, run, warnings
 
 SPIN_OFF = {"kind": "spin_off", "other": "C", "ratio": 0.5}
@@ -73,6 +73,18 @@ def test_doubtful_fx_rates():
     twice = pl.concat([fx(0.8), fx(0.9, base="USD")], how="diagonal")
     with pytest.raises(InputError, match="two rates"):
         run(pair([50], fx=twice), currencies=["USD", "EUR"])
+
+
+def test_a_pair_quoted_both_ways_must_agree():
+    def both_ways(dollars_per_euro):
+        other_way = fx(dollars_per_euro, base="EUR").with_columns(currency=pl.lit("USD"))
+        return pair([50, 50], fx=pl.concat([fx(0.92, 0.92), other_way], how="diagonal"))
+
+    assert levels(run(both_ways(1.087), currencies=["USD", "EUR"]))[:2] == [1000, 1000]
+    for job in check, lambda data: run(data, currencies=["USD", "EUR"]):
+        for wrong in 0.92, 1.09:
+            with pytest.raises(InputError, match="row 3, 2024-03-04: the rate of USD per EUR does not agree"):
+                job(both_ways(wrong))
 
 
 def test_a_blank_base_is_the_dollar_in_corrections_too():

@@ -27,6 +27,12 @@ def hedged_dollars(forwards, days=DAYS, **settings):
     return hedge.apply(Track(days, 1 / SPOT[np.isin(DAYS, days)]), 100.0)
 
 
+def test_forwards_quoted_both_ways_must_agree():
+    other_way = quotes(DAYS, "GBP", "USD", rate=1.01 / SPOT)
+    with pytest.raises(InputError, match="the rate of USD per GBP does not agree"):
+        hedged_dollars(pl.concat([quotes(DAYS, rate=SPOT * 1.01), other_way]))
+
+
 def test_hedged_cash_stands_still_when_forwards_equal_spot():
     assert hedged_dollars(quotes(DAYS, rate=SPOT)).levels == pytest.approx([100] * 5)
 
