@@ -1,6 +1,5 @@
 """Capping for every family: weights in proportion to sizes, with all limits holding together."""
 
-import datetime as dt
 import decimal
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from indexcast.indices.feasibility import CAP, FLOOR, capacity, least_relaxation
-from indexcast.indices.limits import Concentration, GroupCap, Limits, each
-from indexcast.kernels.capping import SLACK, cap_reviews
-from indexcast.kernels.crossed_caps import cap_crossed
+from indexcast.indices.limits import Limits
+from indexcast.indices.pro_rata import solve, worst
+from indexcast.indices.ucits import deconcentrate, too_concentrated
+from indexcast.kernels.capping import SLACK
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.problems import InputError, Problem
 
-_NO_GROUPS = np.empty(0, np.int32), np.empty(0)
 _SUGGESTED_DIGITS = 4
 
 
@@ -42,99 +41,22 @@ def cap_weights(
     if not (sizes.min(initial=0.0) >= 0.0 and sizes.max(initial=0.0) < np.inf):
         raise ValueError("sizes must be finite and not negative")
     offsets = np.array([0, sizes.size]) if offsets is None else np.asarray(offsets, np.int64)
-    weights, unplaced = _solve(sizes, limits, offsets)
-    review = _worst(unplaced, limits)
-    if review is not None:
-        raise Infeasible(
-            _explain(sizes, limits, offsets, review, None if dates is None else dates[review].item())
-        )
-    if limits.concentration:
-        return _deconcentrate(sizes, limits, limits.concentration, offsets, dates)
+    weights, unplaced = solve(sizes, limits, offsets)
+
+    def refusal(problem: Problem, review: int) -> Infeasible:
+        return Infeasible(problem if dates is None else replace(problem, date=dates[review].item()))
+
+    if (review := worst(unplaced, limits)) is not None:
+        raise refusal(_explain(sizes, limits, offsets, review), review)
+    if rule := limits.concentration:
+        weights, unplaced = deconcentrate(sizes, limits, rule, offsets)
+        if (review := worst(unplaced, limits)) is not None:
+            rows = slice(offsets[review], offsets[review + 1])
+            raise refusal(too_concentrated(sizes[rows], replace(rule, issuers=rule.issuers[rows])), review)
     return Capped(weights, unplaced)
 
 
-def _solve(sizes: Floats, limits: Limits, offsets: Longs) -> tuple[Floats, Floats]:
-    """Weights, and for each review the weight left unplaced: negative where floors are too high."""
-    # Limits that are alike for all need no more than one review's room, which stays in the cache.
-    floors, caps = limits.bounds(int(np.diff(offsets).max()) if limits.are_alike else sizes.size)
-    groups = _NO_GROUPS
-    if len(limits.groups) == 1:
-        groups = limits.groups[0].codes.astype(np.int32, copy=False), each(limits.groups[0].cap, sizes.size)
-    weights, unplaced = cap_reviews(sizes, offsets, floors, caps, *groups)
-    if not limits.are_alike:
-        unplaced[np.searchsorted(offsets, np.flatnonzero(floors > caps), side="right") - 1] = -1.0
-    if len(limits.groups) > 1:
-        for review in np.flatnonzero(unplaced >= 0.0):
-            rows = slice(offsets[review], offsets[review + 1])
-            weights[rows], unplaced[review] = _solve_crossed(sizes[rows], limits.of_members(rows))
-    return weights, unplaced
-
-
-def _solve_crossed(sizes: Floats, limits: Limits) -> tuple[Floats, float]:
-    arrays = sizes, *limits.bounds(sizes.size), *limits.numbered_groups(sizes.size)
-    weights, met = cap_crossed(*arrays, 1.0)
-    if met or not limits.leaves_remainder:
-        return weights, 0.0 if met else 1.0
-    room = capacity(sizes, limits)
-    if room is None:
-        return weights, -1.0
-    weights, met = cap_crossed(*arrays, room)
-    return weights, 1.0 - room if met else -1.0
-
-
-def _worst(unplaced: Floats, limits: Limits) -> int | None:
-    misses = -unplaced if limits.leaves_remainder else np.abs(unplaced)
-    return int(misses.argmax()) if (misses > 0.0).any() else None
-
-
-def _deconcentrate(
-    sizes: Floats, limits: Limits, rule: Concentration, offsets: Longs, dates: Dates | None
-) -> Capped:
-    """While the large issuers weigh too much, hold the smallest, and all below it, to the threshold."""
-    reviews = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
-    stride = int(rule.issuers.max(initial=0)) + 1
-    keys, issuer = np.unique(reviews * stride + rule.issuers, return_inverse=True)
-    review_of, issuer_sizes = keys // stride, np.bincount(issuer, sizes)
-    can_shrink = np.bincount(issuer, limits.bounds(sizes.size)[0]) <= rule.threshold + SLACK
-    issuer_caps = np.full(keys.size, rule.cap)
-    while True:
-        by_issuer = GroupCap("issuer", rule.issuers, issuer_caps[issuer])
-        weights, unplaced = _solve(sizes, replace(limits, groups=(*limits.groups, by_issuer)), offsets)
-        held = np.bincount(issuer, weights)
-        large = held > rule.threshold + 4 * SLACK
-        in_breach = np.bincount(review_of, held * large, offsets.size - 1) > rule.total + 4 * SLACK
-
-        candidates = np.flatnonzero(large & can_shrink & in_breach[review_of])
-        ranking = issuer_sizes[candidates], held[candidates].round(11), review_of[candidates]
-        candidates = candidates[np.lexsort(ranking)]
-        helped, smallest = np.unique(review_of[candidates], return_index=True)
-        unplaced[np.setdiff1d(np.flatnonzero(in_breach), helped)] = -1.0
-        review = _worst(unplaced, limits)
-        if review is not None:
-            issuers = int(np.count_nonzero((review_of == review) & (issuer_sizes > 0)))
-            raise Infeasible(
-                _too_concentrated(rule, issuers, None if dates is None else dates[review].item())
-            )
-        if not in_breach.any():
-            return Capped(weights, unplaced)
-        large[candidates[smallest]] = False
-        issuer_caps[in_breach[review_of] & ~large] = rule.threshold
-
-
-def _too_concentrated(rule: Concentration, issuers: int, date: dt.date | None) -> Problem:
-    name = "/".join(f"{100 * limit:g}" for limit in (rule.threshold, rule.cap, rule.total))
-    needed = min(
-        large + int(np.ceil((1.0 - min(large * rule.cap, rule.total)) / rule.threshold - SLACK))
-        for large in range(int(rule.total / rule.threshold) + 1)
-    )
-    if issuers < needed:
-        cause = f"the {name} rule needs at least {needed} issuers, and there are {issuers}"
-        return Problem(cause, "Select more members", date=date)
-    cause = f"the {name} rule cannot be met together with the other limits"
-    return Problem(cause, "Select more members, or relax another limit", date=date)
-
-
-def _explain(sizes: Floats, limits: Limits, offsets: Longs, review: int, date: dt.date | None) -> Problem:
+def _explain(sizes: Floats, limits: Limits, offsets: Longs, review: int) -> Problem:
     rows = slice(offsets[review], offsets[review + 1])
     own, count = limits.of_members(rows), rows.stop - rows.start
     room = capacity(sizes[rows], own)
@@ -152,7 +74,7 @@ def _explain(sizes: Floats, limits: Limits, offsets: Longs, review: int, date: d
     remedy = (
         f"The nearest feasible is {feasible}" if feasible else "Change the members, or relax several limits"
     )
-    return Problem(cause, remedy, date=date)
+    return Problem(cause, remedy)
 
 
 def _nearest(sizes: Floats, limits: Limits, offsets: Longs, review: int | None, limit: int) -> str | None:
@@ -172,7 +94,7 @@ def _nearest(sizes: Floats, limits: Limits, offsets: Longs, review: int | None, 
         tried.add(review)
         value = _rounded(factor * unit, up=limit != FLOOR)
         relaxed = _with(limits, limit, value if uniform else given * value)
-        review = _worst(_solve(sizes, relaxed, offsets)[1], limits)
+        review = worst(solve(sizes, relaxed, offsets)[1], limits)
     return f"a {names[limit]} of {value:g}" if uniform else f"every {names[limit]} times {value:g}"
 
 

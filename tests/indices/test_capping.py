@@ -275,6 +275,50 @@ def test_five_ten_forty_counts_share_classes_together_and_keeps_other_limits():
     assert_limits_hold(weights, limits)
 
 
+def test_five_ten_forty_passes_over_an_issuer_that_must_be_large():
+    """The 16 largest may weigh 80% at most, which leaves 20% to two small ones."""
+    sizes = floats([*range(1_000, 995, -1), *[100] * 11, 1, 1])
+    sector = GroupCap("sector", codes(*[0] * 16, -1, -1), 0.8)
+    limits = Limits(groups=(sector,), concentration=Concentration(np.arange(18, dtype=np.int32)))
+    expected = [0.1, 0.1, 0.05, 0.05, 0.05, *[0.45 / 11] * 11, 0.1, 0.1]
+    np.testing.assert_allclose(cap_weights(sizes, limits).weights, expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("leaves_remainder", [False, True])
+def test_five_issuers_with_high_floors_share_the_forty(leaves_remainder):
+    limits = Limits(
+        floor=floats([0.06] * 5 + [0] * 15),
+        concentration=Concentration(np.arange(20, dtype=np.int32)),
+        leaves_remainder=leaves_remainder,
+    )
+    weights = cap_weights(floats([100] * 5 + [1] * 15), limits).weights
+    np.testing.assert_allclose(weights, [0.08] * 5 + [0.04] * 15, rtol=0, atol=1e-12)
+
+
+def test_five_ten_forty_is_refused_only_where_no_weights_exist():
+    outcomes = []
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        counts = random.integers(1, 10, 4).tolist()
+        caps = [Fraction(int(percent), 100) for percent in random.integers(20, 45, 4)]
+        sector = np.repeat(np.arange(4, dtype=np.int32), counts)
+        limits = Limits(
+            groups=(GroupCap("sector", sector, floats(caps)[sector]),),
+            concentration=Concentration(np.arange(sector.size, dtype=np.int32)),
+        )
+        sizes = random.lognormal(0, 2, sector.size)
+        outcomes.append(exact.five_ten_forty_room(counts, caps) >= 1)
+        if outcomes[-1]:
+            weights = cap_weights(sizes, limits).weights
+            assert_limits_hold(weights, limits)
+            assert weights.max() <= 0.1 + 1e-12
+            assert weights[weights > 0.05 + 1e-12].sum() <= 0.4 + 1e-12
+        else:
+            with pytest.raises(Infeasible):
+                cap_weights(sizes, limits)
+    assert 15 < sum(outcomes) < 45
+
+
 @pytest.mark.parametrize("sets", [0, 1, 2])
 @pytest.mark.parametrize("ucits", [False, True])
 def test_a_review_has_the_same_bits_alone_and_in_a_batch(sets, ucits):

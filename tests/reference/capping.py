@@ -56,3 +56,15 @@ def five_ten_forty(sizes):
         if weights and sum(w for w in weights if w > Fraction(1, 20)) <= Fraction(2, 5):
             return weights
     return None
+
+
+def five_ten_forty_room(counts, caps):
+    """The most weight that fits in capped sectors of so many issuers, over every choice of large ones."""
+    rooms = []
+    for large in itertools.product(*(range(count + 1) for count in counts)):
+        if sum(large) <= 8:
+            sectors = list(zip(large, counts, caps, strict=True))
+            small = [min(cap, Fraction(count - n, 20)) for n, count, cap in sectors]
+            whole = [min(cap, Fraction(count + n, 20)) for n, count, cap in sectors]
+            rooms.append(min(sum(whole), sum(small) + Fraction(2, 5)))
+    return max(rooms)
