@@ -22,6 +22,7 @@ from indexcast.indices.engine.assumptions import basket_warnings, variant_notice
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket
 from indexcast.indices.families import family_named
+from indexcast.indices.in_place import InPlace
 from indexcast.indices.outcome import Series
 from indexcast.indices.overlays.applying import apply_overlays
 from indexcast.indices.sweeping.figures import Appraiser, Levels
@@ -32,7 +33,6 @@ from indexcast.market.tasks import Mapper
 T = TypeVar("T")
 
 _VALUED_TOGETHER = 8
-_RESULTS_KEPT = 512
 
 
 class Trial(NamedTuple):
@@ -51,7 +51,7 @@ class Bench:
     ) -> None:
         self.appraiser = Appraiser(base)
         self._market = market.until(market.to)  # a copy, since a market's caches are not for sharing
-        self._mapper = mapper or _InPlace()
+        self._mapper = mapper or InPlace()
         self._planner, self._engine = Planner(self._market, self._mapper), Engine(self._market)
         self._assumed: tuple[object, Sequence[Notice]] = None, ()
 
@@ -112,33 +112,6 @@ class Bench:
         overlaid = [apply_overlays(definition, series, self._market) for series in base.series]
         notices = [found for _, found in overlaid if found]
         return Trial([series for series, _ in overlaid], base.trading, base.notices + notices)
-
-
-class _InPlace:
-    """A mapper for use inside a task. It keeps keyed results, such as liquidity, for later variants."""
-
-    def __init__(self) -> None:
-        self._kept: dict[object, Any] = {}
-
-    def map(
-        self,
-        task: Callable[[Any, Any], Any],
-        shards: Iterable[Any],
-        *,
-        shared: Any = None,
-        keys: Sequence[str] | None = None,
-        **_: Any,
-    ) -> Iterator[Any]:
-        for position, shard in enumerate(shards):
-            if keys is None:
-                yield task(shared, shard)
-                continue
-            key = task, keys[position]
-            if key not in self._kept:
-                if len(self._kept) == _RESULTS_KEPT:
-                    self._kept.clear()
-                self._kept[key] = task(shared, shard)
-            yield self._kept[key]
 
 
 def _attempt(step: Callable[..., T], *arguments: Any) -> T | InputError:
