@@ -61,6 +61,26 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], call)
 
 
+def borrowing(compiled: Callable[P, R]) -> Callable[P, R]:
+    """Put this above ``@kernel`` or ``@helper`` for a function that neither makes nor returns an array.
+
+    Numba counts references to an array, atomically, each time that it is passed to a helper. Over
+    single words and tags that costs several times the work itself, so this compiles without counts.
+    """
+    dispatcher: Any = getattr(compiled, "dispatcher", compiled)
+    if not hasattr(dispatcher, "targetoptions"):  # NUMBA_DISABLE_JIT
+        return compiled
+    dispatcher.targetoptions["_nrt"] = False
+    if not hasattr(compiled, "dispatcher"):  # a helper
+        dispatcher.targetoptions.update(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+        # Otherwise a helper is compiled anew for each constant that it is called with.
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: resolve(
+            tuple(map(numba.types.unliteral, given)), named
+        )
+    return compiled
+
+
 def sliced(columns: Columns, rows: Any) -> Columns:
     """Some rows of a named tuple of arrays."""
     return type(columns)(*(column[rows] for column in columns))

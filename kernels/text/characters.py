@@ -4,8 +4,7 @@ import enum
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, helper
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Bytes, borrowing, helper
 from indexcast.kernels.text.unicode_data import (
     ALETTER,
     EMOJI_MODIFIER,

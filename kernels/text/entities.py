@@ -4,8 +4,7 @@ from html.entities import html5
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, helper
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Bytes, borrowing, helper
 from indexcast.kernels.text.characters import CODE_POINTS, REPLACEMENT, WINDOWS_1252, is_character
 
 _LONGEST_NAME = max(map(len, html5))

@@ -6,8 +6,7 @@ whole. Titles, scripts, styles, hidden XBRL and ``display:none`` elements go wit
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, Longs, helper, kernel
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Bytes, Longs, borrowing, helper, kernel
 from indexcast.kernels.text.characters import encode
 from indexcast.kernels.text.entities import read_reference
 from indexcast.kernels.text.lanes import LANES, copy_block, eight_bytes, equal, first_bit

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, Ints, Longs, helper, kernel
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Bytes, Ints, Longs, borrowing, helper, kernel
 from indexcast.kernels.text.lanes import eight_bytes
 from indexcast.kernels.text.terms import make_term
 from indexcast.kernels.text.words import LONGEST_WORD

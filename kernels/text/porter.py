@@ -8,8 +8,7 @@ import re
 
 import numpy as np
 
-from indexcast.kernels.jit import Ints, helper
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Ints, borrowing, helper
 
 # Within a step only the first suffix that fits is tried, so longer ones come first.
 _STEPS = (

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, Ints, helper, kernel
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Bytes, Ints, borrowing, helper, kernel
 from indexcast.kernels.text.characters import decode, lower_case
 from indexcast.kernels.text.porter import stem
 

@@ -7,8 +7,7 @@ and the machine sees only the rest.
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, Ints, helper, kernel
-from indexcast.kernels.text.borrowing import borrowing
+from indexcast.kernels.jit import Bytes, Ints, borrowing, helper, kernel
 from indexcast.kernels.text.characters import Role, decode, role_of
 from indexcast.kernels.text.lanes import LANES, between, equal, first_bit
 
