@@ -20,9 +20,8 @@ def realised_volatility(levels: Floats, window: int, periods_per_year: float) ->
 
     The first ``window`` days are NaN, as is every day whose window touches a NaN.
     """
-    volatility = np.empty(
-        levels.shape
-    )  # NumPy asks for huge pages; Numba's page faults would double the time
+    # Made here, as NumPy asks for huge pages; Numba's page faults would double the time.
+    volatility = np.empty(levels.shape)
     _of_each_series(levels, window, periods_per_year, volatility)
     return volatility
 
@@ -33,14 +32,6 @@ def _of_each_series(levels: Floats, window: int, periods_per_year: float, out: F
     for series in range(levels.shape[0]):
         _log_returns(levels[series], returns)
         _root_mean_square(returns, window, periods_per_year, spare, out[series])
-
-
-@kernel
-def volatility_of_returns(returns: Floats, window: int, periods_per_year: float) -> Floats:
-    """As ``realised_volatility``, for one series of returns."""
-    volatility = np.empty(returns.size)
-    _root_mean_square(returns.copy(), window, periods_per_year, np.empty(returns.size), volatility)
-    return volatility
 
 
 @helper

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from indexcast.kernels.volatility import realised_volatility, volatility_of_returns
+from indexcast.kernels.volatility import realised_volatility
 
 
 def exact_volatility(levels, window):
@@ -24,12 +24,12 @@ def test_twenty_returns_of_one_percent():
 
 
 def test_an_outlier_is_forgotten():
-    returns = np.array([1e8, 0.01, -0.01, 0.01, 0, 0, 0])
+    levels = np.exp([[-600, 0, 0.01, 0, 0.01, 0.01, 0.01, 0.01]])
 
-    volatility = volatility_of_returns(returns, 3, 252.0)
+    (volatility,) = realised_volatility(levels, 3, 252.0)
 
-    assert volatility[3:].tobytes() == volatility_of_returns(returns[1:], 3, 252.0)[2:].tobytes()
-    assert volatility[3] == pytest.approx(0.01 * math.sqrt(252), rel=1e-15)
+    assert volatility[4:].tobytes() == realised_volatility(levels[:, 1:], 3, 252.0)[0, 3:].tobytes()
+    assert volatility[4] == pytest.approx(0.01 * math.sqrt(252), rel=1e-13)
     assert volatility[-1] == 0.0
 
 
