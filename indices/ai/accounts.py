@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.ai.weights import Weights, rescaled
+from indexcast.indices.derived import DerivedAccount
 from indexcast.indices.engine.account import Intraday, LiveAccount
 from indexcast.indices.outcome import Account, Moment
 from indexcast.indices.screening.universe import universe_of
@@ -30,22 +31,17 @@ def intraday_of(account: Account, eve: dt.date) -> Intraday:
 
 
 @dataclass(frozen=True, eq=False)
-class BaseAccount:
+class BaseAccount(DerivedAccount):
     """The engine's account, but what is pro forma is the final targets rather than the next day's step."""
 
-    engine: Account
     market: Market
     periods: Mapping[dt.date, Dates]  # by Selection Day, as are the targets
     targets: Mapping[dt.date, Weights]
 
-    @property
-    def rebalances(self) -> Dates:
-        return self.engine.rebalances
-
     def composition(self, date: dt.date, moment: Moment) -> pl.DataFrame:
         if moment != "pro_forma":
-            return self.engine.composition(date, moment)
-        held = self.engine.composition(date, "close")
+            return self.base.composition(date, moment)
+        held = self.base.composition(date, "close")
         coming = [day for day, period in self.periods.items() if day <= date < period[-1].astype(dt.date)]
         if not coming:
             return held.clear()
@@ -68,11 +64,8 @@ class BaseAccount:
             }
         )
 
-    def adjustments(self, date: dt.date) -> pl.DataFrame:
-        return self.engine.adjustments(date)
-
     def intraday(self, eve: dt.date) -> Intraday:
-        return intraday_of(self.engine, eve)
+        return intraday_of(self.base, eve)
 
     def remarks(self, date: dt.date) -> list[str]:
         steps = [
@@ -80,4 +73,4 @@ class BaseAccount:
             for selection, period in self.periods.items()
             for step in np.flatnonzero(period == as_day(date)) + 1
         ]
-        return [*self.engine.remarks(date), *steps]
+        return [*self.base.remarks(date), *steps]

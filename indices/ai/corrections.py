@@ -19,6 +19,7 @@ from indexcast.indices.ai.dates import session_after
 from indexcast.indices.ai.definition import Ai
 from indexcast.indices.ai.disruptions import Disturbance
 from indexcast.indices.ai.selection import Selector
+from indexcast.indices.derived import DerivedAccount
 from indexcast.indices.engine.account import Intraday
 from indexcast.indices.outcome import Account, Moment
 from indexcast.market.calendars import Dates, as_day
@@ -190,18 +191,13 @@ class _JoinedAccount:
 
 
 @dataclass(frozen=True, eq=False)
-class _RestatedAccount:
+class _RestatedAccount(DerivedAccount):
     """``revised`` holds each corrected close over the one that was first given."""
 
-    given: Account
     revised: Mapping[dt.date, Mapping[str, float]]
 
-    @property
-    def rebalances(self) -> Dates:
-        return self.given.rebalances
-
     def composition(self, date: dt.date, moment: Moment) -> pl.DataFrame:
-        held = self.given.composition(date, moment)
+        held = self.base.composition(date, moment)
         # An opening state that a later version of the data worked out already has the corrected price.
         if moment != "close" or date not in self.revised:
             return held
@@ -209,14 +205,11 @@ class _RestatedAccount:
         weight = pl.col("weight") * ratio
         return held.with_columns(price=pl.col("price") * ratio, weight=weight / weight.sum())
 
-    def adjustments(self, date: dt.date) -> pl.DataFrame:
-        return self.given.adjustments(date)
-
     def intraday(self, eve: dt.date) -> Intraday:
-        return intraday_of(self.given, eve)
+        return intraday_of(self.base, eve)
 
     def remarks(self, date: dt.date) -> list[str]:
         note = (
             "A close was corrected later. The level is restated, and the shares and exposures stand (AI-44)."
         )
-        return [*self.given.remarks(date), *([note] if date in self.revised else [])]
+        return [*self.base.remarks(date), *([note] if date in self.revised else [])]

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.definition import Definition
-from indexcast.indices.outcome import Account, Moment, Series
+from indexcast.indices.derived import DerivedAccount
+from indexcast.indices.outcome import Series
 from indexcast.indices.overlays.decrement import Decrement
 from indexcast.indices.overlays.excess_return import ExcessReturn
 from indexcast.indices.overlays.hedge import monthly_hedge
@@ -21,7 +22,6 @@ from indexcast.indices.overlays.settings import (
 )
 from indexcast.indices.overlays.track import Track, compose
 from indexcast.indices.overlays.volatility_target import VolatilityTarget
-from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
 from indexcast.market.problems import Notice
 
@@ -87,21 +87,10 @@ class _Declared:
         return track.overlaid(track.levels, *notices)
 
 
-@dataclass(frozen=True)
-class _OverlaidAccount:
-    base: Account
+@dataclass(frozen=True, eq=False)
+class _OverlaidAccount(DerivedAccount):
     track: Track
     overlays: tuple[OverlaySettings, ...]
-
-    @property
-    def rebalances(self) -> Dates:
-        return self.base.rebalances
-
-    def composition(self, date: dt.date, moment: Moment) -> pl.DataFrame:
-        return self.base.composition(date, moment)
-
-    def adjustments(self, date: dt.date) -> pl.DataFrame:
-        return self.base.adjustments(date)
 
     def remarks(self, date: dt.date) -> list[str]:
         day = int(np.searchsorted(self.track.days, np.datetime64(date), side="right")) - 1
