@@ -8,8 +8,9 @@ import polars as pl
 
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.outcome import Account, Series
+from indexcast.indices.performance import performance, years_of
 from indexcast.kernels.jit import Floats
-from indexcast.kernels.performance import risk_figures, trading_figures
+from indexcast.kernels.performance import trading_figures
 from indexcast.market.calendars import Dates
 
 FIGURES = (
@@ -21,9 +22,6 @@ FIGURES = (
     "largest_weight",
     "tracking_error",
 )
-
-SESSIONS_A_YEAR = 252
-_DAYS_A_YEAR = 365.25
 
 Levels = tuple[Dates, Floats]
 
@@ -41,11 +39,8 @@ class Appraiser:
 
     def figures(self, series: Series, trading: tuple[float, float]) -> tuple[float, ...]:
         """In the order of ``FIGURES``. ``trading`` is that of the series before any overlay."""
-        volatility, drawdown, tracking_error = risk_figures(series.level, self._base_of(series))
-        growth, yearly = float(series.level[-1] / series.level[0]), math.sqrt(SESSIONS_A_YEAR)
-        with np.errstate(over="ignore"):
-            annual = float(np.float64(growth) ** (1 / _years(series))) - 1
-        return growth - 1, annual, volatility * yearly, drawdown, *trading, tracking_error * yearly
+        *figures, tracking_error = performance(series.dates, series.level, self._base_of(series))
+        return *figures, *trading, tracking_error
 
     def trading(self, series: Series) -> tuple[float, float]:
         """The one-way turnover a year, and the largest weight at any rebalance."""
@@ -55,7 +50,7 @@ class Appraiser:
             turnover, largest = trading_figures(holdings.spans, holdings.starts, self._review_closes(account))
         else:
             turnover, largest = _trading_from_compositions(account)
-        return turnover / _years(series), largest
+        return turnover / years_of(series.dates), largest
 
     def _base_of(self, series: Series) -> Floats:
         """The base's series of the same return type and currency, or else its first."""
@@ -80,10 +75,6 @@ class Appraiser:
             closes = events.rounded(market.prices.on("close", events.days[sessions], everyone))
             self._closes[currency] = key, np.ascontiguousarray(closes * rates.T[:, market.currency_codes])
         return self._closes[currency][1]
-
-
-def _years(series: Series) -> float:
-    return (series.dates[-1].item() - series.dates[0].item()).days / _DAYS_A_YEAR or math.nan
 
 
 def _trading_from_compositions(account: Account) -> tuple[float, float]:

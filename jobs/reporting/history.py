@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from indexcast.indices.sweeping.figures import SESSIONS_A_YEAR
+from indexcast.indices.performance import performance, years_of
 from indexcast.jobs._runs import Run, scan
-from indexcast.kernels.performance import risk_figures
 from indexcast.market.problems import InputError, Problem
 
 VARIANT = ("index", "return_type", "currency")
 
 _EVENTS = 250
-_DAYS_A_YEAR = 365.25
 _DRAWN_DIGITS = 7
 
 
@@ -45,19 +43,11 @@ def figures(levels: pl.DataFrame, traded: pl.DataFrame) -> dict[str, float]:
         raise InputError(
             Problem("a series in run.json has no levels", "Calculate the run again", "levels.parquet")
         )
-    volatility, drawdown, _ = risk_figures(level, np.full(level.size, np.nan))
-    years = (levels["date"][-1] - levels["date"][0]).days / _DAYS_A_YEAR
+    dates = levels["date"].to_numpy()
+    found = performance(dates, level, np.full(level.size, np.nan))._asdict()
+    del found["tracking_error"]
     turnover = math.fsum(traded.filter(pl.col("date") > levels["date"][0])["turnover"].drop_nulls())
-    with np.errstate(all="ignore"):
-        growth = level[-1] / level[0]
-        annual = growth ** (1 / years) - 1 if years else math.nan
-    return {
-        "total_return": float(growth - 1),
-        "annual_return": float(annual),
-        "volatility": volatility * math.sqrt(SESSIONS_A_YEAR),
-        "max_drawdown": drawdown,
-        "turnover": turnover / years if years and traded.height else math.nan,
-    }
+    return found | {"turnover": turnover / years_of(dates) if traded.height else math.nan}
 
 
 def daily(levels: pl.DataFrame) -> dict[str, Any]:
