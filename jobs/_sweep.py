@@ -1,4 +1,4 @@
-"""Calculate every variant of a definition on a grid, streaming the results to Parquet."""
+"""Calculate every variant of a definition on a grid."""
 
 import datetime as dt
 import tempfile
@@ -8,21 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from indexcast.hpc.executor import Executor, Progress
 from indexcast.hpc.locations import Location
-from indexcast.hpc.reduce import ParquetSink
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import Index, checked, definitions_of
 from indexcast.indices.definition import Definition
 from indexcast.indices.sweeping.bench import Bench
-from indexcast.indices.sweeping.figures import FIGURES, Levels
+from indexcast.indices.sweeping.figures import Levels
 from indexcast.indices.sweeping.grid import Grid, GridSource
-from indexcast.indices.sweeping.trials import NOTICE, Sweep, failed_variants, results_of, try_variants
+from indexcast.indices.sweeping.trials import Sweep, failed_variants, results_of, try_variants
 from indexcast.jobs._runs import Run, as_date
+from indexcast.jobs._sweep_tables import TABLES, SweepWriter
 from indexcast.jobs._workspace import workspace
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
@@ -34,16 +32,6 @@ _TASKS_WANTED = 64
 _TASK_BYTES = 256 << 20
 # A task cannot open filings, so these families take their variants in turn and fan out their own work.
 _READ_DOCUMENTS = ("ai",)
-_TEXT = pa.dictionary(pa.int32(), pa.string())
-_LEVELS = pa.schema(
-    {
-        **dict.fromkeys(("index", "return_type", "currency"), _TEXT),
-        "date": pa.date32(),
-        **dict.fromkeys(("level", "divisor"), pa.float64()),
-    }
-)
-_WARNINGS = pa.schema([("index", pa.string()), *NOTICE])
-_TABLES = ("summary", "levels", "warnings")
 
 
 def sweep(
@@ -74,7 +62,7 @@ def sweep(
         with space.executor.stage("base"):
             base_levels, notices = _base_levels(base, market, space.executor)
         shared = Sweep(market, keys, variants, base_levels)
-        with _Writer(folder, base.id, variants) as writer:
+        with SweepWriter(folder, base.id, variants) as writer:
             writer.warn([*market.notices, *notices])
             for trials in _trials(shared, base, space.executor):
                 with space.executor.stage("write"):
@@ -82,7 +70,7 @@ def sweep(
         axes = {axis.name: len(axis.values) for axis in variants.axes}
         details = {"grid": axes, "variants": len(variants), "infeasible": writer.infeasible}
         return space.finish(
-            "sweep", [base], market, {name: folder / f"{name}.parquet" for name in _TABLES}, details
+            "sweep", [base], market, {name: folder / f"{name}.parquet" for name in TABLES}, details
         )
 
 
@@ -139,77 +127,3 @@ def _trials(shared: Sweep, base: Definition, executor: Executor) -> Iterator[pa.
         transient=True,
         on_crash=failed_variants,
     )
-
-
-class _Writer(ExitStack):
-    """Turns tasks' rows into the run's tables, and keeps none of them."""
-
-    def __init__(self, folder: Path, base: str, grid: Grid) -> None:
-        super().__init__()
-        self.infeasible = 0
-        self._base, self._grid, self._digits = base, grid, len(str(len(grid) - 1))
-        self._axes = {axis.name: axis.column() for axis in grid.axes}
-        self._warned: set[int] = set()
-        names = {
-            "variant": pa.int64(),
-            "index": pa.string(),
-            "return_type": pa.string(),
-            "currency": pa.string(),
-        }
-        values = {name: column.type for name, column in self._axes.items()}
-        self._schema = pa.schema(
-            names | values | dict.fromkeys(FIGURES, pa.float64()) | {"reason": pa.string()}
-        )
-        self._summary = self.enter_context(ParquetSink(folder / "summary.parquet", self._schema))
-        self._warnings = self.enter_context(ParquetSink(folder / "warnings.parquet", _WARNINGS))
-        self._levels = self.enter_context(
-            ParquetSink(
-                folder / "levels.parquet",
-                _LEVELS,
-                store_schema=False,  # or readers would see dictionaries instead of plain text
-                use_dictionary=["index", "return_type", "currency"],
-                write_statistics=["index"],
-                compression_level=-1,
-            )
-        )
-
-    def warn(self, notices: list[Notice]) -> None:
-        self._write_warnings(
-            [{name: getattr(notice, name) for name in _WARNINGS.names} for notice in notices]
-        )
-
-    def add(self, trials: pa.Table) -> None:
-        numbers = trials["variant"].to_numpy()
-        ids = pa.array([f"{self._base}-{number:0{self._digits}}" for number in numbers.tolist()])
-        axes = zip(self._axes.items(), self._grid.positions(numbers), strict=True)
-        columns = {"index": ids} | {name: values.take(positions) for (name, values), positions in axes}
-        summary = pa.table({n: columns[n] if n in columns else trials[n] for n in self._schema.names})
-        # Copied, or each row waiting to be written would keep its task's levels in Ray's memory.
-        self._summary.write(summary.take(np.arange(numbers.size)))
-        self.infeasible += trials.num_rows - trials["reason"].null_count
-
-        lengths = pc.list_value_length(trials["date"]).to_numpy()
-        levels = {}
-        for name in "index", "return_type", "currency":
-            coded = (
-                ids if name == "index" else trials[name].combine_chunks().fill_null("")
-            ).dictionary_encode()
-            levels[name] = pa.DictionaryArray.from_arrays(
-                np.repeat(coded.indices, lengths), coded.dictionary, safe=False
-            )
-        levels |= {name: pc.list_flatten(trials[name]) for name in ("date", "level", "divisor")}
-        self._levels.write(pa.table(levels))
-
-        notices = zip(ids.to_pylist(), trials["notices"].to_pylist(), strict=True)
-        self._write_warnings([{"index": index, **row} for index, rows in notices for row in rows or ()])
-
-    def _write_warnings(self, rows: list[dict[str, Any]]) -> None:
-        """Each is listed once, under the first variant that has it."""
-        fresh = []
-        for row in rows:
-            key = hash(tuple(row[name] for name in NOTICE.names))
-            if key not in self._warned:
-                self._warned.add(key)
-                fresh.append(row)
-        if fresh:
-            self._warnings.write(pa.Table.from_pylist(fresh, _WARNINGS))

@@ -205,6 +205,12 @@ def test_keys_inside_lists_and_with_dots_can_be_swept():
     assert base == {"overlays": [{"kind": "a"}, {"kind": "b"}]}
 
 
+def test_a_grid_may_have_ten_million_variants_and_no_more():
+    assert len(Grid.read({"start_level": range(1_000), "selection.top": range(10_000)})) == 10_000_000
+    with pytest.raises(InputError, match=r"10,000,001 variants\. Keep to 10,000,000"):
+        Grid.read({"start_level": range(11), "selection.top": range(909_091)})
+
+
 @pytest.mark.parametrize(
     ("grid", "message"),
     [
