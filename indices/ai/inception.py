@@ -46,7 +46,7 @@ def _first_supported(selector: Selector) -> np.datetime64:
         [
             _has_prices_for(day, selector)
             and first_day_of_shares(market) <= day
-            and selector.relevance.has_filings(max(day, listed_on))
+            and selector.scorer.has_filings(max(day, listed_on))
             for day in selections
             if day <= market.prices.days[-1]
         ]

@@ -15,7 +15,7 @@ from indexcast.indices.outcome import Moment, Series
 from indexcast.indices.overlays.decrement import Decrement
 from indexcast.indices.overlays.excess_return import ExcessReturn
 from indexcast.indices.overlays.money_market import MoneyMarket
-from indexcast.indices.overlays.rates import InterestRates
+from indexcast.indices.overlays.rates import rates_of
 from indexcast.indices.overlays.track import Track, compose
 from indexcast.indices.overlays.volatility_target import VolatilityTarget
 from indexcast.kernels.jit import Floats
@@ -175,7 +175,7 @@ def _fixings(rate: Rate, days: Dates, market: Market) -> tuple[Floats, list[Noti
     percents, notices = np.empty(days.size), list[Notice]()
     for name, rows, spread in ((rate.name, ~succeeded, 0.0), (rate.successor, succeeded, rate.spread)):
         if name and rows.any():
-            found, stale = InterestRates(table).fixings(name, days[rows])
+            found, stale = rates_of(market).fixings(name, days[rows])
             percents[rows] = found + spread
             missing = np.setdiff1d(days[rows], table.filter(name=name)["date"].to_numpy())
             message = f"The rate {name!r} has no fixing on this day, so the latest before it is used."

@@ -20,7 +20,7 @@ from indexcast.market.store import Store
 from indexcast.market.tasks import Mapper
 
 
-class Relevance:
+class Scorer:
     def __init__(self, market: Market, rules: Scoring, mapper: Mapper) -> None:
         assert isinstance(market.store, Store)
         self._market, self._store, self._mapper = market, market.store, mapper

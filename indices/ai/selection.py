@@ -11,7 +11,7 @@ import polars as pl
 from indexcast.indices.ai.dates import CALENDAR, session_after, session_by
 from indexcast.indices.ai.definition import Ai
 from indexcast.indices.ai.disruptions import Disruptions
-from indexcast.indices.ai.relevance import Relevance
+from indexcast.indices.ai.relevance import Scorer
 from indexcast.indices.ai.sentences import RULES
 from indexcast.indices.ai.weights import Weights, target_weights, thematic_scores
 from indexcast.indices.screening.assumptions import require_rates
@@ -64,7 +64,7 @@ class Selector:
         names = {definition.family, definition.id}
         self.overrides = Overrides.of(market, names)
         self.disruptions = Disruptions(market, names, definition.missing_close_disrupts)
-        self.relevance = Relevance(market, definition.scoring, mapper)
+        self.scorer = Scorer(market, definition.scoring, mapper)
         self._rules, self._universe = definition.selection, universe_of(market)
 
     def targets(self, day: np.datetime64, members: Collection[str]) -> Targets:
@@ -101,7 +101,7 @@ class Selector:
     def _shortlist(self, day: np.datetime64) -> _Shortlist:
         rules, lines = self._rules, Companies(self._universe.on(day), self.overrides)
         snapshot, cascade = lines.snapshot, Cascade(RULES, len(lines.snapshot))
-        bm25, notices = self.relevance.scores(lines)
+        bm25, notices = self.scorer.scores(lines)
         month, quarter = self._liquidity(snapshot)
         traded = month.average_value
         cascade.require("AI-11", bm25 > 0)

@@ -7,8 +7,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from indexcast.indices.bonds.calendar import GLOBAL_BONDS
 from indexcast.indices.bonds.conventions import NOTCHES, UNRATED
-from indexcast.indices.definition import Currency, Definition, Settings
+from indexcast.indices.definition import Currency, Definition
 from indexcast.indices.overlays.hedge import HedgeSettings
+from indexcast.indices.settings import Settings
 
 Count = Annotated[int, Field(ge=0, le=1200, strict=True)]
 

@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from indexcast.indices.bonds.inputs import bond_code
-from indexcast.indices.bonds.terms import NO_TERMS, Terms, on_grid
+from indexcast.indices.bonds.terms import NO_TERMS, Terms, bond_code, on_grid
 from indexcast.kernels.bonds import records
 from indexcast.market.bond_tables import BOND_EVENTS
 from indexcast.market.problems import Findings

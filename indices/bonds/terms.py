@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.bonds.conventions import DAY_COUNTS, code_of, one_of
-from indexcast.indices.bonds.inputs import bond_code
 from indexcast.kernels.bonds.dates import NEVER
 from indexcast.kernels.bonds.records import BOND, RATE, THIRTY_360, THIRTY_360_US, Book, Records
 from indexcast.kernels.jit import Flags, Ints
@@ -18,6 +17,8 @@ from indexcast.market.rows import completed, reject_rows
 
 FREQUENCIES = (0, 1, 2, 3, 4, 6, 12)
 EVERY_DAY = "days"
+NO_TERMS = "the bond has no terms", "Add it to the table bonds, or correct its id"
+_NAME_A_CALENDAR = f'Give a MIC such as XLON, "weekdays", or "{EVERY_DAY}" for calendar days'
 _STERLING_CALENDAR = "XLON"
 # Longer than any ex-dividend period, so that no holiday outside it can matter.
 _HOLIDAY_MARGIN = 60
@@ -89,8 +90,9 @@ def read_terms(bonds: pl.DataFrame | None, rates: pl.DataFrame | None = None) ->
     return Terms(table, currencies, coupons)
 
 
-NO_TERMS = "the bond has no terms", "Add it to the table bonds, or correct its id"
-_NAME_A_CALENDAR = f'Give a MIC such as XLON, "weekdays", or "{EVERY_DAY}" for calendar days'
+def bond_code(ids: pl.Series, column: str = "security") -> pl.Expr:
+    """The position among the sorted ``ids``, or null."""
+    return pl.col(column).cast(pl.Enum(ids), strict=False).to_physical().cast(pl.Int32)
 
 
 def as_records(table: pl.DataFrame, dtype: np.dtype[np.void]) -> Records:

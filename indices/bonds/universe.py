@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from indexcast.indices.bonds.conventions import AGENCIES, NOTCHES, code_of, one_of
 from indexcast.indices.bonds.events import read_events
-from indexcast.indices.bonds.inputs import bond_code
 from indexcast.indices.bonds.oddities import odd_terms, without_terms
-from indexcast.indices.bonds.terms import NO_TERMS, Terms, read_terms
+from indexcast.indices.bonds.terms import NO_TERMS, Terms, bond_code, read_terms
 from indexcast.kernels.jit import Ints
 from indexcast.market.bond_tables import BOND_AMOUNTS, BOND_COUPONS, BOND_PARENTS, BOND_PRICES, BOND_RATINGS
 from indexcast.market.calendars import Dates

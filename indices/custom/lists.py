@@ -1,8 +1,5 @@
 """Members that the table ``composition`` lists."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import polars as pl
 
@@ -17,7 +14,8 @@ from indexcast.indices.screening.universe import Universe
 from indexcast.kernels.jit import Flags
 from indexcast.market.calendars import Dates, as_day
 from indexcast.market.market import Market
-from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Notice, Problem, suggest
+from indexcast.market.problems import Findings, InputError, Notice, Problem, suggest
+from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.tasks import Mapper
 
@@ -158,24 +156,17 @@ def _check_priced(rows: pl.DataFrame, universe: Universe, days: Dates) -> None:
     first_quote = np.where(codes < 0, np.datetime64("NaT"), universe.first_quote[codes])
     early = rows.with_columns(first_quote=first_quote).filter(~(first_quote <= days))
 
-    def problem(row: dict[str, Any]) -> Problem:
-        if row["code"] < 0:
-            return _at(row, "the member has no prices", "Correct its id, or add its prices")
-        cause = f"the member has no price yet: its first is of {row['first_quote']}"
-        return _at(row, cause, "Add an earlier price, or list it from then on")
-
-    _raise(map(problem, early.head(SHOWN_PER_KIND).iter_rows(named=True)), early.height)
-
-
-def _refuse(rows: pl.DataFrame, cause: str, remedy: str) -> None:
-    _raise((_at(row, cause, remedy) for row in rows.head(SHOWN_PER_KIND).iter_rows(named=True)), rows.height)
-
-
-def _raise(problems: Iterable[Problem], total: int) -> None:
-    findings = Findings()
-    findings.reject(problems, total)
+    findings, unknown = Findings(), pl.col("code") < 0
+    cause = "the member has no prices"
+    reject_rows(findings, early.filter(unknown), None, cause, "Correct its id, or add its prices")
+    cause = "the member has no price yet: its first is of {first_quote}"
+    reject_rows(
+        findings, early.filter(~unknown), None, cause, "Add an earlier price, or list it from then on"
+    )
     findings.raise_problems()
 
 
-def _at(row: dict[str, Any], cause: str, remedy: str) -> Problem:
-    return Problem(cause, remedy, row[FILE], row[ROW], security=row["security"], date=row["date"])
+def _refuse(rows: pl.DataFrame, cause: str, remedy: str) -> None:
+    findings = Findings()
+    reject_rows(findings, rows, None, cause, remedy)
+    findings.raise_problems()

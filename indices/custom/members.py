@@ -11,10 +11,9 @@ import polars as pl
 from indexcast.indices.custom.candidates import Candidates
 from indexcast.indices.screening.history import stamps
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
+from indexcast.market.actions import REMOVAL_KINDS
 from indexcast.market.calendars import Dates
 from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Notice, Problem
-
-_REMOVALS = ["merger", "delisting", "nationalisation", "insolvency"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ class Members:
 
         The engine follows a review's members from their fixing on, so it would not see these.
         """
-        removals = actions.filter(pl.col("kind").is_in(_REMOVALS))
+        removals = actions.filter(pl.col("kind").is_in(REMOVAL_KINDS))
         removed = removals["security"].to_numpy()
         suspects = np.flatnonzero(np.isin(self.securities, removed)) if removed.size else removed
         if not suspects.size:

@@ -23,7 +23,8 @@ from indexcast.indices.value_chain.candidates import HEADQUARTERS_COLUMNS
 from indexcast.indices.value_chain.concentration import with_monthly_reviews
 from indexcast.indices.value_chain.definition import ValueChain, catalogue
 from indexcast.indices.value_chain.rebalances import Rebalances, plan_rebalances
-from indexcast.indices.value_chain.selection import RULES, Selector
+from indexcast.indices.value_chain.selection import Selector
+from indexcast.indices.value_chain.sentences import RULES
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
