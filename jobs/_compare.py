@@ -50,23 +50,12 @@ def compare(
     theirs = read_file(fetched(published) if isinstance(published, str) else published, _PUBLISHED, findings)
     findings.raise_problems()
 
-    ours = scan(opened, "levels").select(*VARIANT, "date", "level")
-    if index is not None:
-        ours = ours.filter(pl.col("index").is_in([one["index"] for one in series_named(opened, index)]))
-    for name, wanted in (("return_type", return_type), ("currency", currency)):
-        ours = ours.filter(pl.col(name) == wanted.upper()) if wanted else ours
-    levels = ours.collect()
+    levels = _our_levels(opened, index, return_type, currency)
     spans = levels.group_by(VARIANT, maintain_order=True).agg(
         first=pl.col("date").min(), last=pl.col("date").max()
     )
 
-    labels = [name for name in VARIANT if name in theirs.columns]
-    if "return_type" in labels:
-        theirs = theirs.with_columns(pl.col("return_type").str.to_uppercase().replace("TR", "GTR"))
-    if "index" in labels:
-        theirs = theirs.with_columns(pl.col("index").replace(_ids_by_name(opened)))
-        if index is not None and theirs["index"].n_unique() == 1:  # the user has said which of ours it is
-            labels.remove("index")
+    theirs, labels = _in_our_terms(theirs, opened, index)
     if spans.height > 1 and (not labels or spans.select(labels).is_duplicated().any()):
         names = some_of(" ".join(row) for row in spans.select(VARIANT).rows())
         remedy = "Choose one with --index, --return-type and --currency, or add those columns to the file"
@@ -77,12 +66,7 @@ def compare(
         levels, on=[*VARIANT, "date"], how="left"
     )
     if not pairs["level"].count():
-        held = some_of(" ".join(map(str, row)) for row in spans.rows())
-        given = some_of(
-            " ".join(map(str, row)) for row in theirs.select(*labels, pl.col("date").min()).unique().rows()
-        )
-        cause = f"the run ({held}) and the published levels (from {given}) have no series and day in common"
-        raise InputError(Problem(cause, "Check their labels and dates"))
+        raise InputError(_nothing_in_common(spans, theirs, labels))
     if labels and (index, return_type, currency) == (None, None, None):
         pairs = pl.concat([pairs, theirs.join(spans, on=labels, how="anti")], how="diagonal")
 
@@ -99,6 +83,36 @@ def compare(
         within=difference.abs() <= tolerance_bp,
     )
     return compared.to_arrow(compat_level=pl.CompatLevel.oldest())
+
+
+def _our_levels(run: Run, index: str | None, return_type: str | None, currency: str | None) -> pl.DataFrame:
+    ours = scan(run, "levels").select(*VARIANT, "date", "level")
+    if index is not None:
+        ours = ours.filter(pl.col("index").is_in([one["index"] for one in series_named(run, index)]))
+    for name, wanted in (("return_type", return_type), ("currency", currency)):
+        ours = ours.filter(pl.col(name) == wanted.upper()) if wanted else ours
+    return ours.collect()
+
+
+def _in_our_terms(theirs: pl.DataFrame, run: Run, index: str | None) -> tuple[pl.DataFrame, list[str]]:
+    """The published levels under our ids and return types, and the columns that tell their series apart."""
+    labels = [name for name in VARIANT if name in theirs.columns]
+    if "return_type" in labels:
+        theirs = theirs.with_columns(pl.col("return_type").str.to_uppercase().replace("TR", "GTR"))
+    if "index" in labels:
+        theirs = theirs.with_columns(pl.col("index").replace(_ids_by_name(run)))
+        if index is not None and theirs["index"].n_unique() == 1:  # the user has said which of ours it is
+            labels.remove("index")
+    return theirs, labels
+
+
+def _nothing_in_common(spans: pl.DataFrame, theirs: pl.DataFrame, labels: list[str]) -> Problem:
+    held = some_of(" ".join(map(str, row)) for row in spans.rows())
+    given = some_of(
+        " ".join(map(str, row)) for row in theirs.select(*labels, pl.col("date").min()).unique().rows()
+    )
+    cause = f"the run ({held}) and the published levels (from {given}) have no series and day in common"
+    return Problem(cause, "Check their labels and dates")
 
 
 def _ids_by_name(run: Run) -> dict[str, str]:

@@ -7,6 +7,7 @@ import argparse
 
 from indexcast.jobs.cli import options
 from indexcast.jobs.cli.console import say
+from indexcast.jobs.cli.summary import say_disclaimer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,5 +31,5 @@ def run(arguments: argparse.Namespace) -> int:
         write_tables({"intraday": levels}, folder, arguments.format)
     series = levels.group_by(["index", "return_type", "currency"]).aggregate([]).num_rows
     say(f"Wrote {levels.num_rows:,} levels of {series:,} series to {arguments.out}.")
-    say(("The data is synthetic. " if opened.record["synthetic"] else "") + opened.record["disclaimer"])
+    say_disclaimer(opened)
     return 0

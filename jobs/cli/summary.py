@@ -42,8 +42,12 @@ def say_run(run: "Run", out: str) -> int:
     execution = record["execution"]
     where = "Ray" if execution["kind"] == "ray" else "this process"
     say(f"\nWrote {len(rows):,} series to {out}, calculated on {where} with {execution['workers']} workers.")
-    say(("The data is synthetic. " if record["synthetic"] else "") + record["disclaimer"])
+    say_disclaimer(run)
     return 1 if record["failures"] else 0
+
+
+def say_disclaimer(run: "Run") -> None:
+    say(("The data is synthetic. " if run.record["synthetic"] else "") + run.record["disclaimer"])
 
 
 def say_warnings(warnings: "pl.LazyFrame", listed_in: str | None = None) -> None:

@@ -15,7 +15,7 @@ import argparse
 
 from indexcast.jobs.cli import options
 from indexcast.jobs.cli.console import progress_bars, say, say_table
-from indexcast.jobs.cli.summary import say_warnings
+from indexcast.jobs.cli.summary import say_disclaimer, say_warnings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import polars as pl
-
     from indexcast.indices.sweeping.figures import FIGURES
     from indexcast.jobs import sweep
     from indexcast.jobs._runs import scan
@@ -53,13 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
         ]
         say_table(["figure", *spread], rows, right=spread)
     say_warnings(scan(result, "warnings"), "warnings.parquet")
-    for index, reason in (
-        summary.filter(pl.col("reason").is_not_null()).select("index", "reason").head(1).collect().rows()
-    ):
-        say(
-            f"\n{record['infeasible']:,} could not be calculated; summary.parquet has the reasons. The first:"
-        )
+    if count := record["infeasible"]:
+        index, reason = summary.drop_nulls("reason").select("index", "reason").head(1).collect().row(0)
+        say(f"\n{count:,} could not be calculated; summary.parquet has the reasons. The first:")
         say(f"  {index}: {reason}")
     say(f"\nWrote {finished:,} of {record['variants']:,} variants to {arguments.out}.")
-    say(("The data is synthetic. " if record["synthetic"] else "") + record["disclaimer"])
+    say_disclaimer(result)
     return 0 if finished else 1
