@@ -57,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="indexcast",
         description=__doc__,
+        allow_abbrev=False,
         epilog="Exit status: 0 done, 1 a check or an index failed, 2 bad input or usage.",
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -67,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
             name,
             help=text.partition("\n")[0].replace("%", "%%"),
             description=text,
+            allow_abbrev=False,  # or each new flag could break a script that shortens an old one
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         module.add_arguments(command)
