@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from indexcast.market.synthetic.world import Days, World
+from indexcast.market.calendars import Dates
+from indexcast.market.synthetic.world import World
 
 CURRENCIES = ("EUR", "GBP", "USD")
 
@@ -90,5 +91,5 @@ def draw_bonds(world: World, issuers: int, first: np.datetime64) -> pl.DataFrame
     return bonds.with_columns(security=name(pl.col("generation")), successor=name(pl.col("generation") + 1))
 
 
-def _weekday(days: Days) -> Days:
+def _weekday(days: Dates) -> Dates:
     return np.busday_offset(days, 0, roll="forward")

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from indexcast.kernels.jit import Floats
+from indexcast.market.calendars import Dates
 from indexcast.market.synthetic.events import as_frame, draw_events, draw_splits, with_terms
 from indexcast.market.synthetic.lines import Listings, other_lines
 from indexcast.market.synthetic.lives import (
@@ -14,12 +16,11 @@ from indexcast.market.synthetic.lives import (
     SESSIONS_A_YEAR,
     SURVIVES,
     Cohort,
-    Floats,
     Lives,
     draw_lives,
 )
 from indexcast.market.synthetic.output import Output
-from indexcast.market.synthetic.world import COUNTRIES, SECTORS, Days, Size, World
+from indexcast.market.synthetic.world import COUNTRIES, SECTORS, Size, World
 
 # Memory is bounded by one cohort's slots x days.
 _LARGEST_COHORT = 500
@@ -72,7 +73,7 @@ class _Companies:
     world: World
     cohort: Cohort
     rng: np.random.Generator
-    sessions: Days
+    sessions: Dates
     lives: Lives
     ids: pl.Series
 

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from indexcast.market.synthetic.lives import FATES, NOBODY, SESSIONS_A_YEAR, Floats, Lives, Longs
+from indexcast.kernels.jit import Floats, Longs
+from indexcast.market.synthetic.lives import FATES, NOBODY, SESSIONS_A_YEAR, Lives
 
 _QUARTER = SESSIONS_A_YEAR // 4
 

@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from indexcast.kernels.jit import Floats, Longs
 from indexcast.market.synthetic.world import SECTORS
-
-Floats = NDArray[np.float64]
-Longs = NDArray[np.int64]
 
 SESSIONS_A_YEAR = 252
 FATES = ("merger", "delisting", "insolvency", "nationalisation")

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from indexcast.kernels.jit import Floats
 from indexcast.market import calendars
-
-Days = NDArray[np.datetime64]
-Floats = NDArray[np.float64]
+from indexcast.market.calendars import Dates
 
 
 @dataclass(frozen=True)
@@ -93,8 +92,8 @@ class World:
     def __init__(self, size: Size, seed: int) -> None:
         self.size, self.seed = size, seed
         self.first, self.last = size.first, size.last
-        self.days: Days = np.arange(np.datetime64(size.first), np.datetime64(size.last) + 1)
-        self.weekdays: Days = self.days[np.is_busday(self.days)]
+        self.days: Dates = np.arange(np.datetime64(size.first), np.datetime64(size.last) + 1)
+        self.weekdays: Dates = self.days[np.is_busday(self.days)]
         self._per_usd = {
             currency: np.round(rate * np.exp(self.wander(currency, 0.005, 0.999)), 6)
             for currency, rate in TYPICAL_RATES.items()
@@ -104,10 +103,10 @@ class World:
         """A stream of its own for each label, so that adding a part changes no other."""
         return np.random.default_rng([self.seed, *(zlib.crc32(str(label).encode()) for label in labels)])
 
-    def sessions(self, exchange: str) -> Days:
+    def sessions(self, exchange: str) -> Dates:
         return calendars.sessions(exchange, self.first, self.last)
 
-    def positions(self, days: Days) -> NDArray[np.int64]:
+    def positions(self, days: Dates) -> NDArray[np.int64]:
         """Where ``days`` stand in ``self.days``."""
         return (days - self.days[0]).astype(np.int64)
 
