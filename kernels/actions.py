@@ -99,16 +99,16 @@ def resolve_effects(
     tax: Floats,
     treatment: Treatment,
     security_count: int,
-) -> Effects:
+    out: Effects,
+) -> None:
     """Work through the actions, each starting from the ex-price that the one before it left.
 
     ``close`` and ``other_close`` are those of the session before. ``tax`` is the share withheld,
     or NaN for none.
     """
-    count = actions.step.size
-    effects = Effects(
-        np.ones(count), np.empty(count), np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    )
+    count, effects = actions.step.size, out
+    effects.multiplier[:] = 1.0
+    effects.paid[:] = effects.gain[:] = effects.given[:] = effects.given_price[:] = 0.0
     market = np.empty(security_count)  # the theoretical ex-price
     book = np.empty(security_count)  # the same, but lowered only by the cash that is reinvested
     priced_on = np.full(security_count, -1, np.int32)
@@ -163,4 +163,3 @@ def resolve_effects(
             effects.multiplier[i] = multiplier * (before / (before + paid)) if paid != 0 else multiplier
         else:
             effects.multiplier[i], effects.paid[i] = multiplier, paid
-    return effects

@@ -11,13 +11,15 @@ import numpy as np
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs, kernel
 from indexcast.kernels.positions import Spans
 
+_SIFTED_AT_ONCE = 1024
+
 
 class Dividends(NamedTuple):
-    """Those of session ``s`` are rows ``first[s]:first[s + 1]``. Only the plain ones count."""
+    """The actions of session ``s`` are rows ``first[s]:first[s + 1]``. The rest is by row."""
 
     first: Longs
-    security: Ints
-    is_plain: Flags
+    session: Ints
+    payer: Ints  # the security plus one, or zero if it is no plain dividend
 
 
 class Receipts(NamedTuple):
@@ -29,18 +31,41 @@ class Receipts(NamedTuple):
 
 
 @kernel
-def find_plain(first: Longs, security: Ints, other: Ints, is_regular: Flags, security_count: int) -> Flags:
-    busy_on, is_plain = np.full(security_count, -1, np.int32), np.zeros(security.size, np.bool_)
+def find_plain(security: Ints, other: Ints, is_regular: Flags, security_count: int, out: Dividends) -> Ints:
+    """Fill in ``out`` from its ``first``, and return the rows of the other actions."""
+    first, sessions, payers = out
+    busy_on, others = np.full(security_count, -1, np.int32), np.empty(first[-1] - first[0] + 1, np.int32)
+    count = np.uint32(0)
     for session in range(first.size - 1):
-        rows = range(first[session], first[session + 1])
+        rows = range(np.uint32(first[session]), np.uint32(first[session + 1]))
         for row in rows:
             if not is_regular[row]:
                 busy_on[security[row]] = session
                 if other[row] >= 0:
                     busy_on[other[row]] = session
         for row in rows:
-            is_plain[row] = is_regular[row] & (busy_on[np.uint32(security[row])] != session)
-    return is_plain
+            is_busy = busy_on[np.uint32(security[row])] == session
+            sessions[row], payers[row] = session, (security[row] + 1) * (not is_busy)
+            others[count], count = row, np.uint32(count + is_busy)
+    return others[:count].copy()
+
+
+@kernel
+def withhold(rates: Floats, eras: Longs, country: Ints, own: Floats, out: Floats) -> None:
+    """Each action's ``own`` rate, or else its country's in its era. Era ``e`` begins at row ``eras[e]``."""
+    for era in range(rates.shape[0]):
+        listed, rows = rates[era], slice(eras[era], eras[era + 1])
+        countries, given, found = country[rows], own[rows], out[rows]
+        for row in range(found.size):
+            found[row] = listed[np.uint32(countries[row])]
+        for row in range(given.size):
+            found[row] = found[row] if np.isnan(given[row]) else given[row]
+
+
+@kernel
+def after_tax(amounts: Floats, taxes: Floats, out: Floats) -> None:
+    for row in range(amounts.size):
+        out[row] = amounts[row] * (1.0 - taxes[row]) if taxes[row] > 0 else amounts[row]
 
 
 @kernel
@@ -54,45 +79,50 @@ def collect_dividends(
     groups: Ints,
     out_paid: Floats,
     out_receipts: Receipts,
-) -> None:
-    """Add shares x ``cash[kinds[i]]`` to ``out_paid[i, group, session - start]``.
+) -> int:
+    """Set ``out_paid[i, group, session - start]`` to the sum of shares x ``cash[kinds[i]]``.
 
-    ``groups`` is by security. Receipts are written only if there is room for them.
+    ``groups`` is by security. Returns the number of receipts, whose rows and shares are written only if
+    there is room for them.
     """
-    span_of, met = np.full(groups.size, -1, np.int32), np.empty(dividends.security.size + 1, np.uint32)
-    start, keeps_receipts, count = review_sessions[0], out_receipts.first.size > 0, 0
-    paying, is_plain, firsts = dividends.security, dividends.is_plain, dividends.first
-    _, held, held_from, held_until, shares = spans
+    firsts, sessions, payers = dividends
+    # By payer: whether it is a member, and its shares, or minus its first span if they change.
+    is_member, shares_of = np.empty(groups.size + 1, np.uint8), np.empty(groups.size + 1)
+    met = np.empty(_SIFTED_AT_ONCE, np.uint32)
+    start, keeps_receipts, count = review_sessions[0], out_receipts.row.size > 0, 0
+    out_paid[:] = 0.0
     for review in range(review_sessions.size):
-        first_span, stop_span = spans.offsets[review], spans.offsets[review + 1]
-        for earlier in range(stop_span - 1, first_span - 1, -1):
-            span_of[np.uint32(held[np.uint32(earlier)])] = earlier
-        first_session = review_sessions[review] + 1
-        stop_session = (
-            review_sessions[review + 1] + 1 if review + 1 < review_sessions.size else session_days.size
-        )
+        last = review_sessions[review + 1] if review + 1 < review_sessions.size else session_days.size - 1
+        own = slice(spans.offsets[review], spans.offsets[review + 1])
+        held, held_from, held_until = spans.security[own], spans.first[own], spans.stop[own]
+        shares, days = spans.shares[own], session_days[last] + 1 - session_days[review_sessions[review]]
+        is_member[:] = 0
+        for later in range(held.size, 0, -1):
+            span = np.uint32(later - 1)
+            payer, is_constant = np.uint32(held[span] + 1), held_until[span] - held_from[span] == days
+            is_member[payer], shares_of[payer] = 1, shares[span] if is_constant else -np.float64(span)
 
-        # Without a branch, since whether a payer is a member is a toss-up.
-        found = np.uint32(0)
-        for row in range(np.uint32(firsts[first_session]), np.uint32(firsts[stop_session])):
-            met[found] = row
-            found = np.uint32(found + ((span_of[np.uint32(paying[row])] >= first_span) & is_plain[row]))
-        met[found], i = paying.size, np.uint32(0)
+        stop_row = firsts[last + 1]
+        for first_row in range(firsts[review_sessions[review] + 1], stop_row, met.size):
+            # Without a branch, since whether a payer is a member is a toss-up.
+            found = np.uint64(0)
+            for row in range(np.uint64(first_row), np.uint64(min(first_row + met.size, stop_row))):
+                met[found] = row
+                found += is_member[np.uint32(payers[row])]
 
-        for session in range(first_session, stop_session):
-            day, column = session_days[session], np.uint32(session - start)
-            while met[i] < firsts[session + 1]:
-                security = np.uint32(paying[met[i]])
-                span = np.uint32(span_of[security])
-                while held_until[span] <= day and span + 1 < stop_span and held[span + 1] == security:
-                    span = np.uint32(span + 1)
-                if held_from[span] <= day < held_until[span]:
-                    for kind in range(kinds.size):
-                        received = shares[span] * cash[np.uint32(kinds[kind]), met[i]]
-                        out_paid[kind, np.uint32(groups[security]), column] += received
-                    if keeps_receipts:
-                        out_receipts.row[count], out_receipts.shares[count] = met[i], shares[span]
-                        count += 1
-                i = np.uint32(i + 1)
-            if keeps_receipts:
-                out_receipts.first[session + 1] = count
+            for row in met[:found]:
+                security, holding = np.uint32(payers[row] - 1), shares_of[np.uint32(payers[row])]
+                if holding <= 0:
+                    at, day, holding = int(-holding), session_days[sessions[row]], 0.0
+                    while at < held.size and held[at] == security:
+                        holding = shares[at] if held_from[at] <= day < held_until[at] else holding
+                        at += 1
+                    if holding == 0:
+                        continue
+                group, column = np.uint32(groups[security]), np.uint32(sessions[row] - start)
+                for kind in range(kinds.size):
+                    out_paid[kind, group, column] += holding * cash[np.uint32(kinds[kind]), row]
+                if keeps_receipts:
+                    out_receipts.row[count], out_receipts.shares[count] = row, holding
+                count += 1
+    return count

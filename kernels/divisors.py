@@ -18,7 +18,7 @@ from indexcast.kernels.actions import (
     Effects,
 )
 from indexcast.kernels.dividends import Receipts
-from indexcast.kernels.jit import Floats, Ints, helper, kernel
+from indexcast.kernels.jit import Floats, Ints, borrowing, helper, kernel
 from indexcast.kernels.positions import Ledger
 from indexcast.kernels.rounding import round_half_away
 
@@ -71,6 +71,7 @@ class Items(NamedTuple):
 REBALANCE, PLAIN_DIVIDEND = -1, -2
 
 
+@borrowing
 @kernel
 def chain_divisors(
     valuation: Valuation,
@@ -79,9 +80,10 @@ def chain_divisors(
     actions: Actions,
     effects: Effects,
     terms: Terms,
+    out_chain: Chain,
     out_items: Items,
-) -> tuple[Chain, int]:
-    """Returns the chain, and how many items it wrote: none if there is no room for them."""
+) -> int:
+    """Returns how many items it wrote: none if there is no room for them."""
     start, fx, currencies = valuation.review_sessions[0], valuation.fx, valuation.currencies
     group_currencies, values, columns = (
         valuation.group_currencies,
@@ -89,8 +91,7 @@ def chain_divisors(
         valuation.session_columns,
     )
     count, reviews = columns.size - start, valuation.review_sessions.size
-    # Not a Chain until the end: beside an inner function, Numba drops stores into a local tuple's arrays.
-    levels, divisors, rebalanced = np.empty(count), np.empty(count + 1), np.empty(reviews)
+    # Not unpacked: beside an inner function, Numba drops stores into arrays that were taken from a tuple.
     itemises = out_items.session.size > 0
     review, entry, items, divisor, value = -1, 0, 0, np.nan, np.nan
 
@@ -106,13 +107,13 @@ def chain_divisors(
         if t > 0:
             value = converted(values, columns[session] + review, session)
             level = value / divisor
-        levels[t], divisors[t] = level, divisor
+        out_chain.level[t], out_chain.divisor[t] = level, divisor
         if review + 1 < reviews and valuation.review_sessions[review + 1] == session:
             review += 1
             outgoing, value = value, converted(values, columns[session] + review, session)
             # Scaling the old divisor equals value / level, and leaves it untouched if nothing changed.
             exact = divisor * (value / outgoing) if t > 0 else value / level
-            divisor = rebalanced[review] = round_half_away(exact, terms.divisor_decimals)
+            divisor = out_chain.rebalanced[review] = round_half_away(exact, terms.divisor_decimals)
             if itemises:
                 items = _note(out_items, items, session, REBALANCE, -1, np.nan, np.nan, divisor)
 
@@ -145,10 +146,11 @@ def chain_divisors(
             entry += 1
         divisor = _adjusted(divisor, value, paid, surplus, removed, gained, terms)
 
-    divisors[0], divisors[count] = rebalanced[0], divisor
-    return Chain(levels, divisors, rebalanced), items
+    out_chain.divisor[0], out_chain.divisor[count] = out_chain.rebalanced[0], divisor
+    return items
 
 
+@borrowing
 @helper
 def _note(
     items: Items,
@@ -165,6 +167,7 @@ def _note(
     return i + 1
 
 
+@borrowing
 @helper
 def _note_income(
     items: Items,
@@ -192,6 +195,7 @@ def _note_income(
     return count
 
 
+@borrowing
 @helper
 def _rounding_surplus(shares: float, actions: Actions, effects: Effects, i: int, decimals: int) -> float:
     """The value that rounding adds to the shares that an action leaves or gives."""
@@ -205,6 +209,7 @@ def _rounding_surplus(shares: float, actions: Actions, effects: Effects, i: int,
     return (round_half_away(exact, decimals) - exact) * price
 
 
+@borrowing
 @helper
 def _adjusted(
     divisor: float, value: float, paid: float, surplus: float, removed: float, gained: float, terms: Terms

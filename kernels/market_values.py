@@ -7,11 +7,9 @@ import numpy as np
 from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, helper, kernel
 from indexcast.kernels.positions import Spans
 from indexcast.kernels.rounding import round_half_away
-from indexcast.kernels.simd import add_scaled
+from indexcast.kernels.simd import AHEAD, MOST_DAYS, add_rows
 
-# Rows taken at once. They share the loads and stores of the sums.
-_TILE = 4
-_BEYOND_ALL = np.iinfo(np.int32).max
+_RESTING = -1
 
 
 @kernel
@@ -34,70 +32,47 @@ def market_values(
     in the same order on any processor.
     """
     first_review, stop_review = _reviews_over(review_starts, first_day, stop_day)
-    offsets, first_held = spans.offsets[first_review : stop_review + 1], max(first_day, review_starts[0])
+    first_held, (width, held) = max(first_day, review_starts[0]), (closes.shape[1], spans.offsets)
     out = np.zeros((group_count, stop_day - first_held + stop_review - first_review - 1))
-    width, out_width = closes.shape[1], out.shape[1]
-    securities, shares, cursors = spans.security, spans.shares, offsets[:-1].copy()
-    last_tile, bound = securities.size - _TILE, -1
+    most = np.diff(held[first_review : stop_review + 1]).max()
+    starts, runs = np.zeros(most + AHEAD, np.int64), np.empty(most + 1, np.uint32)
 
-    def row_of(span: int) -> int:
-        return rows[np.uint32(securities[np.uint32(span)])]
+    for review in range(first_review, stop_review):
+        own = slice(held[review], held[review + 1])
+        securities, firsts, stops = spans.security[own], spans.first[own], spans.stop[own]
+        shares = spans.shares[own]
+        # Neighbours with the same days and group make a run, which is added up in one go.
+        run_count, before = np.uint32(0), (np.int64(-1), np.int64(-1), np.int64(-1))
+        for span in range(securities.size):
+            row = rows[np.uint32(securities[span])]
+            starts[span], runs[run_count] = row * width, span
+            kind = groups[np.uint32(securities[span])] if row >= 0 else _RESTING
+            differs = (firsts[span] != before[0]) | (stops[span] != before[1]) | (kind != before[2])
+            run_count = np.uint32(run_count + differs)
+            before = np.int64(firsts[span]), np.int64(stops[span]), np.int64(kind)
+        runs[run_count] = securities.size
 
-    def group_of(span: int) -> int:
-        return groups[np.uint32(securities[np.uint32(span)])]
-
-    def are_alike(span: int, other: int) -> bool:
-        one, two = np.uint32(span), np.uint32(other)
-        same_days = (spans.first[one] == spans.first[two]) & (spans.stop[one] == spans.stop[two])
-        return same_days & (group_of(span) == group_of(other)) & (row_of(other) >= 0)
-
-    def starts(span: int, day: int) -> tuple[int, int, int, int]:
-        return (
-            row_of(span) * width + day,
-            row_of(span + 1) * width + day,
-            row_of(span + 2) * width + day,
-            row_of(span + 3) * width + day,
-        )
-
-    # A few securities at a time go through every review, so that the block is read from end to end.
-    while bound < _BEYOND_ALL:
-        bound = _BEYOND_ALL
-        for review in range(cursors.size):
-            if cursors[review] + _TILE < offsets[review + 1]:
-                bound = min(bound, securities[cursors[review] + _TILE - 1])
-        for review in range(cursors.size):
-            span, end = cursors[review], offsets[review + 1]
-            while span < end and securities[np.uint32(span)] <= bound:
-                here = np.uint32(span)
-                first, stop = max(spans.first[here], first_day), min(spans.stop[here], stop_day)
-                day, count, row = first - first_day, stop - first, row_of(span)
-                group, column = group_of(span), first - first_held + review
-                at, ahead = group * out_width + column, max(min(span + _TILE, last_tile), 0)
-                if count <= 0:
-                    span += 1
-                elif row < 0 or price_decimals >= 0:
-                    for i in range(count):
-                        close = closes[row, day + i] if row >= 0 else resting[securities[span]]
-                        out[group, column + i] += shares[span] * round_half_away(close, price_decimals)
-                    span += 1
-                elif span + 3 < end and are_alike(span, span + 1) & are_alike(span, span + 2) & are_alike(
-                    span, span + 3
-                ):
-                    scales = shares[here], shares[here + 1], shares[here + 2], shares[here + 3]
-                    add_scaled(out, at, count, closes, starts(span, day), scales, starts(ahead, day))
-                    span += _TILE
-                else:
-                    add_scaled(
-                        out,
-                        at,
-                        count,
-                        closes,
-                        (row * width + day,),
-                        (shares[here],),
-                        (row_of(ahead) * width + day,),
+        for run in range(run_count):
+            lead, end = runs[run], runs[run + 1]
+            first, stop = max(firsts[lead], first_day), min(stops[lead], stop_day)
+            shift = review - first_review - first_held
+            if starts[lead] >= 0 and price_decimals < 0:
+                for day in range(first, stop, MOST_DAYS):
+                    at, count = (
+                        groups[securities[lead]] * out.shape[1] + day + shift,
+                        min(stop - day, MOST_DAYS),
                     )
-                    span += 1
-            cursors[review] = span
+                    add_rows(out, at, count, closes, day - first_day, starts[lead:], shares[lead:end])
+                continue
+            for span in range(lead, end):
+                security = securities[span]
+                for day in range(first, stop):
+                    close = (
+                        closes[rows[security], day - first_day] if starts[span] >= 0 else resting[security]
+                    )
+                    out[groups[security], day + shift] += shares[span] * round_half_away(
+                        close, price_decimals
+                    )
     return out
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from indexcast.kernels.actions import BUYBACK, IGNORED, MERGER, SPIN_OFF, Actions, Effects
-from indexcast.kernels.jit import Flags, Floats, Ints, Longs, helper, kernel
-from indexcast.kernels.rounding import round_half_away
+from indexcast.kernels.jit import Flags, Floats, Ints, Longs, borrowing, helper, kernel
+from indexcast.kernels.rounding import round_half_away, round_into
 
 
 class Reviews(NamedTuple):
@@ -17,16 +17,22 @@ class Reviews(NamedTuple):
     securities: Ints
     amounts: Floats  # shares, or where `scaled`, shares for each unit of the basket's value
     scaled: Flags
-    first_pending: Longs  # the actions from here on come after its shares were fixed...
+    actions: Ints  # those that may concern a member
+    first_pending: Longs  # among these: from here on they come after its shares were fixed...
     first_live: Longs  # ...and these after it took effect; one more entry ends the last review
 
 
 class Sizing(NamedTuple):
-    """How scaled reviews are sized: by ``notional``, or if ``closes`` has rows, by the outgoing basket."""
+    """How scaled reviews are sized: by ``notional``, or if there are ``closes``, by the outgoing basket.
+
+    Closes are those of the next review's day, in the notional's currency.
+    """
 
     notional: float
-    closes: Floats  # reviews x columns, in the notional's currency
-    columns: Ints  # by security
+    closes: Floats  # by row of the reviews
+    spun_offsets: Longs  # by review: the companies that may be spun off while it holds
+    spun: Ints
+    spun_closes: Floats
     share_decimals: int
     pending_follows_ratios_only: bool
 
@@ -50,6 +56,21 @@ class Ledger(NamedTuple):
 
 
 @kernel
+def actions_concerning(securities: Ints, actions: Actions, security_count: int) -> Ints:
+    """The rows of the actions of these securities, and of what is spun off from them."""
+    concerned = np.zeros(security_count, np.bool_)
+    for security in securities:
+        concerned[np.uint32(security)] = True
+    rows, count = np.empty(actions.step.size + 1, np.int32), np.uint32(0)
+    for row in range(actions.step.size):
+        is_concerned = concerned[np.uint32(actions.security[row])]
+        rows[count], count = row, np.uint32(count + is_concerned)
+        if is_concerned & (actions.step[row] == SPIN_OFF):
+            concerned[actions.other[row]] = True
+    return rows[:count].copy()
+
+
+@kernel
 def walk(
     reviews: Reviews,
     sizing: Sizing,
@@ -66,7 +87,7 @@ def walk(
     ``action_days`` turns an action's session into a day. Returns the ledger's length, the first
     day on which nothing is held or else -1, and how many holdings were rounded to nothing.
     """
-    count, most_changes = currency_codes.size, 2 * actions.step.size
+    count, most_changes = currency_codes.size, out_ledger.action.size
     # A review's members have slots: the planned ones in order, then any that are spun off.
     slot_of, member = np.full(count, -1, np.int32), np.empty(count, np.int32)
     held, opening, order = np.empty(count), np.empty(count), np.empty(count, np.int32)
@@ -111,7 +132,7 @@ def walk(
         )
         return entry + 1
 
-    entries, vanished, spans = 0, 0, np.uint32(0)
+    entries, vanished, spans = 0, 0, 0
     out_spans.offsets[0] = 0
     for review in range(reviews.scaled.size):
         start, end = reviews.starts[review], reviews.starts[review + 1] + 1
@@ -119,13 +140,11 @@ def walk(
         securities, amounts = reviews.securities[rows], reviews.amounts[rows]
         slots, scale = securities.size, notional if reviews.scaled[review] else 1.0
         for slot in range(slots):
-            slot_of[np.uint32(securities[slot])], member[slot], held[slot] = (
-                slot,
-                securities[slot],
-                amounts[slot] * scale,
-            )
+            member[slot], held[slot] = securities[slot], amounts[slot] * scale
+        for slot in range(slots):
+            slot_of[np.uint32(securities[slot])] = slot
 
-        for i in range(reviews.first_pending[review], reviews.first_live[review]):
+        for i in reviews.actions[reviews.first_pending[review] : reviews.first_live[review]]:
             step, other, shares = actions.step[i], actions.other[i], shares_of(actions.security[i])
             if shares == 0 or step == IGNORED or (ratios_only and step == BUYBACK):
                 continue
@@ -135,15 +154,15 @@ def walk(
             held[slot_of[actions.security[i]]] = 0.0 if step >= MERGER else shares * effects.multiplier[i]
 
         members, changes = 0, 0
+        round_into(held[:slots], decimals, opening)
         for slot in range(slots):
-            opening[slot] = round_half_away(held[slot], decimals)
-            vanished += opening[slot] == 0 and held[slot] != 0
+            vanished += (opening[slot] == 0) & (held[slot] != 0)
             held[slot] = opening[slot]
-            members += held[slot] != 0
+            members += opening[slot] != 0
         if members == 0:
             return entries, start, vanished
 
-        for i in range(reviews.first_live[review], reviews.first_live[review + 1]):
+        for i in reviews.actions[reviews.first_live[review] : reviews.first_live[review + 1]]:
             step, other, shares = actions.step[i], actions.other[i], shares_of(actions.security[i])
             if shares == 0 or step == IGNORED:
                 continue
@@ -163,32 +182,65 @@ def walk(
                     return entries, day, vanished
 
         _put_in_order(member, securities.size, slots, order)
-        if review + 1 < sizing.closes.shape[0]:
-            notional = 0.0
+        if review + 1 < sizing.spun_offsets.size:
+            notional, spun = 0.0, slice(sizing.spun_offsets[review], sizing.spun_offsets[review + 1])
             for slot in order[:slots]:
-                if held[slot] != 0:
-                    notional += held[slot] * sizing.closes[review + 1, sizing.columns[member[slot]]]
-        for position in range(slots):
-            place = np.uint32(order[position])
-            security, first, shares, link = (
-                np.uint32(member[place]),
-                start,
-                opening[place],
-                first_change[place],
-            )
+                if held[slot] != 0 and slot < securities.size:
+                    notional += held[slot] * sizing.closes[reviews.offsets[review] + slot]
+                elif held[slot] != 0:
+                    notional += (
+                        held[slot] * sizing.spun_closes[spun][(sizing.spun[spun] == member[slot]).argmax()]
+                    )
+        # Most members never change, and are written in runs.
+        position = 0
+        while position < slots:
+            slot, run = order[position], 0
+            while position + run < slots and _is_plain(
+                order, opening, first_change, position + run, slot + run
+            ):
+                run += 1
+            if run:
+                _write_run(
+                    out_spans, spans, member[slot : slot + run], opening[slot : slot + run], start, end
+                )
+                spans, position = spans + run, position + run
+                continue
+            first, shares, link = start, opening[slot], first_change[slot]
             while True:
                 stop = change_day[link] if link >= 0 else end
                 if shares != 0 and stop > first:
-                    out_spans.security[spans], out_spans.shares[spans] = security, shares
+                    out_spans.security[spans], out_spans.shares[spans] = member[slot], shares
                     out_spans.first[spans], out_spans.stop[spans] = first, stop
-                    out_currencies[np.uint32(currency_codes[security])] = True
-                    spans = np.uint32(spans + 1)
+                    spans += 1
                 if link < 0:
                     break
                 first, shares, link = stop, change_shares[link], next_change[link]
-            slot_of[security] = first_change[place] = -1
+            first_change[slot] = -1
+            position += 1
+        for security in member[:slots]:
+            slot_of[np.uint32(security)] = -1
+        for security in out_spans.security[out_spans.offsets[review] : spans]:
+            out_currencies[np.uint32(currency_codes[np.uint32(security)])] = True
         out_spans.offsets[review + 1] = spans
     return entries, -1, vanished
+
+
+@borrowing
+@helper
+def _is_plain(order: Ints, opening: Floats, first_change: Ints, position: int, slot: int) -> bool:
+    at = np.uint32(slot)
+    return order[np.uint32(position)] == slot and (first_change[at] < 0) & (opening[at] != 0)
+
+
+@borrowing
+@helper
+def _write_run(out: Spans, at: int, securities: Ints, shares: Floats, first: int, stop: int) -> None:
+    for i in range(securities.size):
+        out.security[np.uint64(at + i)] = securities[i]
+    for i in range(securities.size):
+        out.shares[np.uint64(at + i)] = shares[i]
+    out.first[at : at + securities.size] = first
+    out.stop[at : at + securities.size] = stop
 
 
 @helper

@@ -24,23 +24,37 @@ def round_half_away(value: float, decimals: int) -> float:
     """
     if decimals < 0 or value == np.floor(value):
         return value
-    scale = _POWERS_OF_TEN[decimals]
+    return _rounded(value, _POWERS_OF_TEN[decimals])
+
+
+@helper
+def round_into(values: Floats, decimals: int, out: Floats) -> None:
+    """``round_half_away`` in loops that vectorise."""
+    if decimals < 0:
+        for i in range(values.size):
+            out[i] = values[i]
+    elif decimals == 0:  # needs no division
+        for i in range(values.size):
+            out[i] = _rounded(values[i], 1.0)
+    else:
+        scale = _POWERS_OF_TEN[decimals]
+        for i in range(values.size):
+            out[i] = _rounded(values[i], scale)
+
+
+@helper
+def _rounded(value: float, scale: float) -> float:
     size = abs(value)
-    if not size * scale < 2.0**52:  # no digits left to drop, or NaN
-        return value
     units = np.floor(size * scale)
-    tie = (units + 0.5) / scale
-    if units < _MOST_UNITS_WITH_SLACK:
-        tie *= 1.0 - _SLACK
-    if size >= tie and size != units / scale:
-        units += 1.0
-    return math.copysign(units / scale, value)
+    tie = (units + 0.5) / scale * (1.0 - _SLACK if units < _MOST_UNITS_WITH_SLACK else 1.0)
+    units += 1.0 if (size >= tie) & (size != units / scale) else 0.0
+    has_digits_to_drop = (size * scale < 2.0**52) & (value != np.floor(value))  # NaN has none
+    return math.copysign(units / scale, value) if has_digits_to_drop else value
 
 
 @kernel
 def round_values(values: Floats, decimals: int) -> Floats:
     """Round each of a one-dimensional array."""
     rounded = np.empty(values.size)
-    for i in range(values.size):
-        rounded[i] = round_half_away(values[i], decimals)
+    round_into(values, decimals, rounded)
     return rounded

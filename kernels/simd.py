@@ -1,7 +1,7 @@
 """A hand-laid LLVM loop for valuing holdings.
 
-A span is a few dozen days long. Left to itself, the compiler spends longer on its overlap checks
-and scalar remainders than on the vectors, and the hardware cannot guess which row comes next.
+A span is a few dozen days long. Left to itself, the compiler keeps the sums in memory and spends longer
+on overlap checks and remainders than on the vectors, and the hardware cannot guess which row comes next.
 """
 
 from typing import Any
@@ -12,54 +12,63 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8  # one cache line
+MOST_DAYS = 12 * LANES  # a quarter, with room for weekends
+AHEAD = 12  # rows
 
 _I1, _I32, _I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @intrinsic
-def add_scaled(
-    _: Any, total: Any, at: Any, count: Any, values: Any, starts: Any, scales: Any, next_starts: Any
-) -> Any:
-    """For each start and scale in turn: ``total.flat[at + i] += scale * values.flat[start + i]``, i < count.
+def add_rows(_: Any, total: Any, at: Any, count: Any, values: Any, day: Any, starts: Any, scales: Any) -> Any:
+    """For each scale in turn, and i < count: ``total.flat[at + i] += scale * values.flat[start + day + i]``.
 
-    Each product is rounded before it is added, so taking several rows at once changes no bit.
-    The same stretch from each of ``next_starts`` is fetched into the cache meanwhile.
+    ``count`` is at most ``MOST_DAYS``, so the sums stay in registers. Each product is rounded before it is
+    added, on any processor. ``starts`` has ``AHEAD`` more entries, whose rows are fetched into the cache.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def addresses(array: int, offsets: list[Any]) -> list[Any]:
-            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
-            return [builder.gep(data, [offset]) for offset in offsets]
+        def array(position: int) -> Any:
+            return context.make_array(signature.args[position])(context, builder, arguments[position])
 
-        def parts(argument: int) -> list[Any]:
-            return cgutils.unpack_tuple(builder, arguments[argument])
+        def vector_at(start: Any, number: int) -> Any:
+            return builder.gep(start, [_I64(number * LANES)])
 
-        (sums,), rows, next_rows = (
-            addresses(0, [arguments[1]]),
-            addresses(3, parts(4)),
-            addresses(3, parts(6)),
-        )
-        length, factors = arguments[2], [_splat(builder, scale) for scale in parts(5)]
+        def row_at(position: Any) -> Any:
+            return builder.gep(first_row, [builder.load(builder.gep(row_starts, [position]))])
 
-        def add(offset: Any, mask: Any) -> None:
-            for row in next_rows:
-                _prefetch(builder, builder.gep(row, [offset]))
-            result = _load(builder, builder.gep(sums, [offset]), mask)
-            for row, factor in zip(rows, factors, strict=True):
-                result = builder.fadd(
-                    result, builder.fmul(factor, _load(builder, builder.gep(row, [offset]), mask))
-                )
-            _store(builder, result, builder.gep(sums, [offset]), mask)
-
-        whole = builder.and_(length, _I64(-LANES))
-        with cgutils.for_range_slice(builder, _I64(0), whole, _I64(LANES)) as (offset, _index):
-            add(offset, ir.Constant(ir.VectorType(_I1, LANES), [1] * LANES))
+        totals, first_row = (builder.gep(array(i).data, [arguments[i + 1]]) for i in (0, 3))
+        row_starts, factors, whole = array(5).data, array(6), builder.sub(arguments[2], _I64(1))
         lanes = ir.Constant(ir.VectorType(_I64, LANES), list(range(LANES)))
-        add(whole, builder.icmp_signed("<", lanes, _splat(builder, builder.sub(length, whole))))
+        some = builder.icmp_signed("<=", lanes, _splat(builder, builder.urem(whole, _I64(LANES))))
+        every = ir.Constant(ir.VectorType(_I1, LANES), [1] * LANES)
 
-    offsets, factors = types.UniTuple(types.int64, len(starts)), types.UniTuple(types.float64, len(starts))
-    return types.void(total, types.int64, types.int64, values, offsets, factors, offsets), generate
+        # A loop of its own for each number of vectors.
+        done = builder.append_basic_block()
+        loops = builder.switch(builder.udiv(whole, _I64(LANES)), done)
+        for whole_vectors in range(MOST_DAYS // LANES):
+            loop = builder.append_basic_block()
+            loops.add_case(_I64(whole_vectors), loop)
+            builder.position_at_end(loop)
+            masks = list(enumerate([every] * whole_vectors + [some]))
+            sums = [
+                cgutils.alloca_once_value(builder, _load(builder, vector_at(totals, number), mask))
+                for number, mask in masks
+            ]
+            with cgutils.for_range(builder, factors.nitems) as rows:
+                row, coming = row_at(rows.index), row_at(builder.add(rows.index, _I64(AHEAD)))
+                factor = _splat(builder, builder.load(builder.gep(factors.data, [rows.index])))
+                for number, mask in masks:
+                    _prefetch(builder, vector_at(coming, number))
+                    product = builder.fmul(factor, _load(builder, vector_at(row, number), mask))
+                    builder.store(builder.fadd(builder.load(sums[number]), product), sums[number])
+                _prefetch(builder, vector_at(coming, len(masks)))
+            for number, mask in masks:
+                _store(builder, builder.load(sums[number]), vector_at(totals, number), mask)
+            builder.branch(done)
+        builder.position_at_end(done)
+
+    return types.void(total, types.int64, types.int64, values, types.int64, starts, scales), generate
 
 
 def _splat(builder: Any, value: Any) -> Any:

@@ -203,15 +203,19 @@ def for_kernels(
     def rates(where: Longs, names: Sequence[str], sources: Ints) -> Floats:
         """Into the security's currency, for some rows. ``sources`` are positions in ``names``."""
         found, pairs = np.ones(rows.height), sources * len(currencies) + currency_codes[security[where]]
-        for pair in np.unique(pairs).tolist():
-            chosen, (source, home) = where[pairs == pair], divmod(pair, len(currencies))
+        for pair in np.flatnonzero(np.bincount(pairs)).tolist():
+            source, home = divmod(pair, len(currencies))
             if names[source] != currencies[home]:
+                chosen = where[pairs == pair]
                 found[chosen] = rate(names[source], currencies[home], days)[day[chosen] - 1]
         return found
 
     foreign, paired = np.flatnonzero(rows["currency"].is_not_null().to_numpy()), np.flatnonzero(other >= 0)
-    units, unit_codes = np.unique(rows["currency"].drop_nulls().to_numpy(), return_inverse=True)
-    terms_fx = rates(foreign, units.tolist(), unit_codes.astype(np.int32))
+    stated = rows["currency"].drop_nulls().cast(pl.String)
+    units = stated.unique()
+    terms_fx = rates(
+        foreign, units.to_list(), stated.cast(pl.Enum(units)).to_physical().cast(pl.Int32).to_numpy()
+    )
     other_fx = rates(paired, currencies, currency_codes[other[paired]])
     return rows, Actions(
         step=steps_of(rows),

@@ -14,6 +14,7 @@ from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.opening import prices_before_first_tick, theoretical_prices
 from indexcast.indices.engine.plan import Plan, Review, Variant
 from indexcast.indices.outcome import Moment
+from indexcast.kernels import arena
 from indexcast.kernels.divisors import Chain, Income, Items, Terms, Valuation, chain_divisors
 from indexcast.kernels.jit import Floats, Ints, sliced
 from indexcast.market.calendars import Dates, as_day
@@ -157,17 +158,17 @@ class EquityAccount:
             currencies=self.events.market.currency_codes,
         )
         terms = Terms(float(self.variant.start_level), method.share_decimals, method.divisor_decimals)
-        return chain_divisors(
-            valuation, income, holdings.ledger, self.events.actions, self.effects, terms, items
-        )
+        level, divisor = arena.empty((2, self.leg.dates.size + 1))
+        chain = Chain(level[:-1], divisor, np.empty(holdings.sessions.size))
+        events = holdings.ledger, self.events.actions, self.effects
+        return chain, chain_divisors(valuation, income, *events, terms, chain, items)
 
     def _session(self, date: dt.date) -> int:
-        session = self.events.session_of(date)
-        if session < self.start:
+        if as_day(date) < self.leg.dates[0]:
             raise InputError(
                 Problem(f"{self.variant.index} starts on {self.leg.dates[0]}, after {as_day(date)}")
             )
-        return session
+        return self.events.session_of(date)
 
     def _pro_forma(self, session: int, review: int) -> tuple[Ints, Floats]:
         basket, date = self.leg.basket, self.events.sessions[session]

@@ -117,9 +117,9 @@ def _untaxed(account: EquityAccount) -> pl.DataFrame:
     events, investor = account.events, account.variant.investor
     rows = account.holdings.ledger.action
     found = [events.table[rows[np.isnan(events.taxes(investor)[rows])]]]
-    if account.variant.return_type == "NTR" and (unknown := events.income.lacks_rate(investor)).any():
+    if account.variant.return_type == "NTR" and events.lacks_rates(investor):
         rows = account.leg.receipts.row
-        found.append(events.income.table[rows[unknown[rows]]])
+        found.append(events.payouts.table[rows[np.isnan(events.payouts.taxes(investor)[rows])]])
     return pl.concat(found).filter(pl.col("ex_date") <= account.leg.dates[-1]).sort("ex_date")
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from indexcast.indices.engine.income import PlainDividends
+from indexcast.indices.engine.payouts import Payouts
 from indexcast.indices.engine.plan import Basket, Formula, Variant
-from indexcast.indices.engine.withholding import withholding_rates
 from indexcast.kernels import actions as steps
+from indexcast.kernels import arena
 from indexcast.kernels.actions import Effects, Treatment, resolve_effects
-from indexcast.kernels.jit import Bytes, Floats, Ints, frozen
+from indexcast.kernels.dividends import Dividends, find_plain
+from indexcast.kernels.jit import Bytes, Floats, Ints, frozen, sliced
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market import calendars
 from indexcast.market.actions import KIND, for_kernels
@@ -43,16 +44,20 @@ class View(NamedTuple):
 
 
 class Events:
-    """``sessions`` end with the first one after the data, whose opening state is known but not its close."""
+    """``sessions`` begin with the last one before ``since``. They end with the first one after the data,
+    whose opening state is known but not its close.
 
-    def __init__(self, market: Market, view: View, actions: pl.DataFrame) -> None:
-        self.market, self.view = market, view
+    Under the divisor formula, plain ``dividends`` are kept apart from the other ``actions``.
+    """
+
+    def __init__(self, market: Market, view: View, payouts: Payouts, since: np.datetime64) -> None:
+        self.market, self.view, self.payouts, self.since = market, view, payouts, since
         self.currencies = [name or view.currency for name in market.currencies]
-        self.sessions, self.days = _sessions_and_days(market, view.calendar)
+        self.sessions, self.days = _sessions_and_days(market, view.calendar, since)
         self.daily_rates = market.fx.on(self.sessions, view.fx_decimals)
-        self.income = PlainDividends(market, actions, self.sessions, view.formula == "divisor")
+        self.dividends, self.rows = self._plain_dividends()
         self.table, others = for_kernels(
-            self.income.others, self.sessions, self.currencies, market.currency_codes, self._rate
+            payouts.table[self.rows], self.sessions, self.currencies, market.currency_codes, self._rate
         )
         step = others.step
         if view.insolvent_stay_while_priced:
@@ -62,11 +67,12 @@ class Events:
         self.actions = frozen(others)
         # The actions of session s are rows first_actions[s]:first_actions[s + 1].
         every_session = np.arange(self.sessions.size + 1, dtype=np.int32)
-        self.first_actions = np.searchsorted(self.actions.day, every_session)
+        self.first_actions = np.searchsorted(self.actions.day, every_session).astype(np.int32)
         self.closes, self.other_closes = self._cum_closes()
         self._fx: dict[str, tuple[Floats, set[int]]] = {}
         self._groups: dict[bytes, Ints] = {}
         self._taxes: dict[str | None, Floats] = {}
+        self._lacks_rates: dict[str | None, bool] = {}
         self._effects: dict[tuple[Treatment, bool, str | None], Effects] = {}
 
     @functools.cached_property
@@ -89,7 +95,7 @@ class Events:
     def fx(self, currency: str, sources: Ints) -> Floats:
         """Price currencies x sessions: units of ``currency`` for one of each, filled in for ``sources``."""
         if currency not in self._fx:
-            self._fx[currency] = np.empty((len(self.currencies), self.sessions.size)), set()
+            self._fx[currency] = arena.empty((len(self.currencies), self.sessions.size)), set()
         rates, filled = self._fx[currency]
         for source in set(sources.tolist()) - filled:
             rates[source] = self.daily_rates.between(self.currencies[source], currency)[0]
@@ -123,9 +129,17 @@ class Events:
     def taxes(self, investor: str | None) -> Floats:
         """The share withheld from each action: NaN where no rate is known, which counts as none."""
         if investor not in self._taxes:
-            rates = withholding_rates(self.table, self.market.table("withholding"), investor)
+            rates = self.payouts.taxes(investor)[self.rows]
             self._taxes[investor] = np.where(self.actions.step <= steps.SPECIAL_DIVIDEND, rates, 0.0)
         return self._taxes[investor]
+
+    def lacks_rates(self, investor: str | None) -> bool:
+        """Whether any plain dividend has no withholding rate."""
+        if investor not in self._lacks_rates:
+            rows = slice(self.dividends.first[0], self.dividends.first[-1])
+            unknown = np.isnan(self.payouts.taxes(investor)[rows]) & (self.dividends.payer[rows] > 0)
+            self._lacks_rates[investor] = bool(unknown.any())
+        return self._lacks_rates[investor]
 
     def effects(self, basket: Basket, variant: Variant) -> Effects:
         method = basket.method
@@ -139,11 +153,26 @@ class Events:
         key = (treatment, taxed, variant.investor if taxed else None)
         if key not in self._effects:
             tax = self.taxes(variant.investor) if taxed else np.zeros(self.closes.size)
-            count = self.market.currency_codes.size
-            self._effects[key] = frozen(
-                resolve_effects(self.actions, self.closes, self.other_closes, tax, treatment, count)
-            )
+            self._effects[key] = self.resolve(slice(None), tax, treatment)
         return self._effects[key]
+
+    def resolve(self, rows: slice, tax: Floats, treatment: Treatment) -> Effects:
+        closes, count = self.closes[rows], self.market.currency_codes.size
+        effects = Effects(*arena.empty((len(Effects._fields), closes.size)))
+        resolve_effects(
+            sliced(self.actions, rows), closes, self.other_closes[rows], tax, treatment, count, effects
+        )
+        return frozen(effects)
+
+    def _plain_dividends(self) -> tuple[Dividends, Ints]:
+        """And the rows of ``payouts`` that hold the other actions."""
+        payouts = self.payouts
+        ends = np.searchsorted(payouts.ex_date, self.sessions.astype(np.int32), side="right")
+        dividends = Dividends(np.r_[ends[0], ends], *arena.empty((2, payouts.table.height), np.int32))
+        is_regular = payouts.is_regular & (self.view.formula == "divisor")
+        count = self.market.currency_codes.size
+        others = find_plain(payouts.security, payouts.other, is_regular, count, dividends)
+        return frozen(dividends), others
 
     def _rate(self, source: str, target: str, days: Dates) -> Floats:
         rates = self.daily_rates if days is self.sessions else self.market.fx.on(days, self.view.fx_decimals)
@@ -180,13 +209,14 @@ def is_taxed(basket: Basket, variant: Variant) -> bool:
     return variant.return_type == "NTR" or (variant.return_type == "PR" and taxes_price_return)
 
 
-def _sessions_and_days(market: Market, calendar: str) -> tuple[Dates, Ints]:
+def _sessions_and_days(market: Market, calendar: str, since: np.datetime64) -> tuple[Dates, Ints]:
     days = market.prices.days
     earliest, latest = calendars.known_span(calendar)
     sessions = calendars.sessions(calendar, max(days[0], earliest), days[-1])
     positions = np.searchsorted(days, sessions)
     # A weekend session on which nothing at all is quoted is not among the days.
     within = days[np.minimum(positions, days.size - 1)] == sessions
+    within[: np.flatnonzero(within & (sessions < since)).max(initial=0)] = False
     coming = calendars.sessions(calendar, days[-1], min(days[-1] + _LONGEST_CLOSURE, latest))
     following = np.r_[coming[coming > days[-1]], np.busday_offset(days[-1] + 1, 0, "forward")][0]
     return np.r_[sessions[within], following], np.r_[positions[within], days.size].astype(np.int32)

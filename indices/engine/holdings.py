@@ -7,9 +7,18 @@ import polars as pl
 
 from indexcast.indices.engine.events import Events, refuse
 from indexcast.indices.engine.plan import Basket
+from indexcast.kernels import arena
 from indexcast.kernels.actions import PLACEHOLDER_PRICE, SPIN_OFF, Effects
 from indexcast.kernels.jit import Floats, Ints, Longs, frozen, sliced
-from indexcast.kernels.positions import Ledger, Reviews, Sizing, Spans, currencies_of, walk
+from indexcast.kernels.positions import (
+    Ledger,
+    Reviews,
+    Sizing,
+    Spans,
+    actions_concerning,
+    currencies_of,
+    walk,
+)
 from indexcast.kernels.rounding import UNROUNDED
 from indexcast.market.actions import CASH_KINDS
 from indexcast.market.calendars import Dates
@@ -48,26 +57,26 @@ def hold(basket: Basket, events: Events, effects: Effects) -> Holdings:
         fixed = np.where(by_weight, market.prices.days[fixing_days], fixed)
     if fixed[0] < events.sessions[0]:
         refuse_unpriced_actions(
-            market, events.income.others, fixed[0], events.sessions[0], securities[: offsets[1]]
+            market, events.payouts.table, fixed[0], events.sessions[0], securities[: offsets[1]]
         )
+    concerning = actions_concerning(securities, actions, market.currency_codes.size)
+    first_pending = np.searchsorted(actions.ex_date, fixed.astype(np.int32), side="right")
     reviews = Reviews(
         starts=events.days[np.append(sessions, -1)],
         offsets=offsets,
         securities=securities,
         amounts=amounts,
         scaled=by_weight,
-        first_pending=np.searchsorted(actions.ex_date, fixed.astype(np.int32), side="right"),
-        first_live=events.first_actions[np.append(sessions + 1, -1)],
+        actions=concerning,
+        first_pending=np.searchsorted(concerning, first_pending.astype(np.int32)),
+        first_live=np.searchsorted(concerning, events.first_actions[np.append(sessions + 1, -1)]),
     )
 
-    # Room for the worst case costs nothing until it is written to.
-    changes = 2 * actions.day.size
-    room = (
-        securities.size + changes + int(np.maximum(reviews.first_live[:-1] - reviews.first_pending, 0).sum())
-    )
-    security, first, stop = (np.empty(room, np.int32) for _ in range(3))
-    spans = Spans(np.empty(count + 1, np.int64), security, first, stop, np.empty(room))
-    ledger = Ledger(np.empty(changes, np.int32), np.empty(changes), np.empty(changes, np.bool_))
+    changes = 2 * concerning.size
+    room = securities.size + changes + np.maximum(reviews.first_live[:-1] - reviews.first_pending, 0).sum()
+    security, first, stop = arena.empty((3, room), np.int32)
+    spans = Spans(np.empty(count + 1, np.int64), security, first, stop, arena.empty(room))
+    ledger = Ledger(arena.empty(changes, np.int32), arena.empty(changes), arena.empty(changes, np.bool_))
     sizing = _sizing(basket, events, reviews)
     currencies = np.zeros(len(market.currencies), np.bool_)
     outputs = spans, ledger, currencies
@@ -144,15 +153,8 @@ def _shares_per_unit(
     """Weights turned into shares for each unit of the basket's value. Amounts that are shares stay."""
     market, count = events.market, fixing_days.size
     sizes = np.diff(basket.plan.offsets[: count + 1])
-    prices = events.prices(np.repeat(fixing_days.astype(np.int32), sizes), securities)
-    dates, values = (
-        np.where(fixing_days < 0, basket.plan.fixed[:count], market.prices.days[fixing_days]),
-        prices,
-    )
-    currencies = currencies_of(securities, market.currency_codes, len(market.currencies))
-    if [events.currencies[code] for code in currencies] != [basket.currency]:
-        rates = events.rates_on(basket.currency, currencies, dates)
-        values = prices * rates[market.currency_codes[securities], np.repeat(np.arange(count), sizes)]
+    dates = np.where(fixing_days < 0, basket.plan.fixed[:count], market.prices.days[fixing_days])
+    prices, values = _closes(basket, events, fixing_days, dates, sizes, securities)
     shares = amounts / values
     if not basket.plan.by_weight[:count].all():
         shares = np.where(np.repeat(basket.plan.by_weight[:count], sizes), shares, amounts)
@@ -170,22 +172,37 @@ def _shares_per_unit(
 
 
 def _sizing(basket: Basket, events: Events, reviews: Reviews) -> Sizing:
-    method, market = basket.method, events.market
-    closes, columns = np.empty((0, 0)), np.empty(0, np.int32)
+    method, actions = basket.method, events.actions
+    closes = spun_closes = np.empty(0)
+    spun_offsets, spun = np.empty(0, np.int64), np.empty(0, np.int32)
     # The basket's scale matters only when its shares are rounded.
     if method.share_decimals != UNROUNDED and reviews.scaled[1:].any():
-        may_be_held = np.zeros(market.currency_codes.size, np.bool_)
-        may_be_held[reviews.securities] = True
-        may_be_held[events.actions.other[events.actions.step == SPIN_OFF]] = True
-        securities, columns = np.flatnonzero(may_be_held), (np.cumsum(may_be_held) - 1).astype(np.int32)
-        codes, days = market.currency_codes[securities], reviews.starts[:-1]
-        rates = events.rates_on(basket.currency, np.unique(codes), market.prices.days[days])
-        closes = events.rounded(market.prices.on("close", days, securities))
-        foreign = np.flatnonzero((rates != 1).any(axis=1)[codes])
-        closes[:, foreign] *= rates.T[:, codes[foreign]]
-    return Sizing(
-        float(basket.notional), closes, columns, method.share_decimals, method.pending_follows_ratios_only
-    )
+        days = reviews.starts[1:-1].astype(np.int64)
+        when, offsets = (days, events.market.prices.days[days]), reviews.offsets[:-1]
+        closes = _closes(basket, events, *when, np.diff(offsets), reviews.securities[: offsets[-1]])[1]
+
+        spin_offs = np.flatnonzero(actions.step[reviews.actions] == SPIN_OFF)
+        firsts = np.searchsorted(spin_offs, np.minimum(reviews.first_pending, reviews.first_live[:-1])[:-1])
+        sizes = np.searchsorted(spin_offs, reviews.first_live[1:-1]) - firsts
+        spun_offsets = np.r_[0, np.cumsum(sizes)]
+        chosen = np.arange(spun_offsets[-1]) + np.repeat(firsts - spun_offsets[:-1], sizes)
+        spun = actions.other[reviews.actions[spin_offs[chosen]]]
+        spun_closes = _closes(basket, events, *when, sizes, spun)[1]
+    rules = method.share_decimals, method.pending_follows_ratios_only
+    return Sizing(float(basket.notional), closes, spun_offsets, spun, spun_closes, *rules)
+
+
+def _closes(
+    basket: Basket, events: Events, days: Longs, dates: Dates, sizes: Longs, securities: Ints
+) -> tuple[Floats, Floats]:
+    """Of so many ``securities`` on each day: in their own currencies, and in the basket's."""
+    market = events.market
+    prices = events.prices(np.repeat(days.astype(np.int32), sizes), securities)
+    currencies = currencies_of(securities, market.currency_codes, len(market.currencies))
+    if all(events.currencies[code] == basket.currency for code in currencies):
+        return prices, prices
+    rates = events.rates_on(basket.currency, currencies, dates)
+    return prices, prices * rates[market.currency_codes[securities], np.repeat(np.arange(days.size), sizes)]
 
 
 def unvalued(

@@ -9,6 +9,7 @@ import numpy as np
 from indexcast.indices.engine.events import Events
 from indexcast.indices.engine.holdings import hold
 from indexcast.indices.engine.plan import Basket, Variant
+from indexcast.kernels import arena
 from indexcast.kernels.dividends import Receipts, collect_dividends
 from indexcast.kernels.divisors import Income
 from indexcast.kernels.jit import Floats, Ints, frozen
@@ -18,6 +19,7 @@ from indexcast.market.calendars import Dates
 from indexcast.market.panel import Field
 
 _NO_RECEIPTS = Receipts(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0))
+_NO_INCOME = frozen(Income(np.empty((0, 0)), _NO_RECEIPTS, np.empty(0, np.int32), np.empty(0)))
 
 
 class Portfolio(NamedTuple):
@@ -51,34 +53,33 @@ class Leg:
         reinvesting = [
             one for one in variants if one.return_type != "PR" and basket.method.formula == "divisor"
         ]
-        self._kinds = sorted({events.income.kind_for(variant) for variant in reinvesting})
-        self._paid = frozen(self._collect(self._kinds, _NO_RECEIPTS))
+        self._kinds = sorted({events.payouts.kind_for(variant) for variant in reinvesting})
+        paid = arena.empty((len(self._kinds), holdings.currencies.size, self.dates.size + 1))
+        self._receipt_count = self._collect(self._kinds, paid, _NO_RECEIPTS) if self._kinds else 0
+        self._paid = frozen(paid)
 
     def income(self, variant: Variant, *, by_security: bool = False) -> Income:
-        plain = self.events.income
         if variant.return_type == "PR" or not self._kinds:
-            return Income(np.empty((0, 0)), _NO_RECEIPTS, plain.dividends.security, np.empty(0))
-        kind = plain.kind_for(variant)
+            return _NO_INCOME
+        payouts = self.events.payouts
+        kind = payouts.kind_for(variant)
         receipts = self.receipts if by_security else _NO_RECEIPTS
-        return Income(
-            self._paid[self._kinds.index(kind)], receipts, plain.dividends.security, plain.cash[kind]
-        )
+        return Income(self._paid[self._kinds.index(kind)], receipts, payouts.security, payouts.cash[kind])
 
     @functools.cached_property
     def receipts(self) -> Receipts:
-        room = self.events.income.dividends.security.size
-        receipts = Receipts(
-            np.zeros(self.events.sessions.size + 1, np.int64), np.empty(room, np.int32), np.empty(room)
+        """None unless a variant reinvests them."""
+        met = _NO_RECEIPTS._replace(
+            row=np.empty(self._receipt_count, np.int32), shares=np.empty(self._receipt_count)
         )
-        self._collect([], receipts)
-        return Receipts(
-            receipts.first, receipts.row[: receipts.first[-1]], receipts.shares[: receipts.first[-1]]
+        self._collect([], np.empty((0, 0, 0)), met)
+        return frozen(
+            met._replace(first=np.searchsorted(met.row, self.events.dividends.first.astype(np.int32)))
         )
 
-    def _collect(self, kinds: list[int], receipts: Receipts) -> Floats:
-        holdings, plain = self.holdings, self.events.income
-        paid = np.zeros((len(kinds), holdings.currencies.size, self.dates.size + 1))
-        if kinds or receipts.first.size:
-            held = holdings.spans, holdings.sessions, self.events.days, self.portfolio.groups
-            collect_dividends(plain.dividends, plain.cash, np.array(kinds, np.int32), *held, paid, receipts)
-        return paid
+    def _collect(self, kinds: list[int], paid: Floats, receipts: Receipts) -> int:
+        holdings, events = self.holdings, self.events
+        held = holdings.spans, holdings.sessions, events.days, self.portfolio.groups
+        return collect_dividends(
+            events.dividends, events.payouts.cash, np.array(kinds, np.int32), *held, paid, receipts
+        )

@@ -15,8 +15,10 @@ import numpy as np
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.events import Events, View
 from indexcast.indices.engine.leg import Leg, Portfolio
+from indexcast.indices.engine.payouts import Payouts
 from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.indices.outcome import Series
+from indexcast.kernels import arena
 from indexcast.kernels.jit import Floats, frozen
 from indexcast.market.market import Market
 from indexcast.market.pages import shed_pages
@@ -24,14 +26,18 @@ from indexcast.market.panel import Field
 from indexcast.market.problems import InputError
 from indexcast.market.tasks import Mapper
 
+_LONG_WEEKEND = 3  # days
+
+_Actions = tuple[Payouts, dict[View, Events]]
+
 
 class Engine:
     """Keeps what baskets can share, so use one for all the baskets of a market."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
-        self._events: dict[View, Events] = {}
-        self._own_events: tuple[object, View, Events] | None = None
+        self._market_actions: _Actions | None = None
+        self._own_actions: _Actions | None = None
 
     def series(self, baskets: Sequence[Basket], mapper: Mapper) -> list[list[Series] | InputError]:
         """For each basket, a series for each variant, or why there are none."""
@@ -44,34 +50,43 @@ class Engine:
 
     def outcomes(self, baskets: Sequence[Basket], mapper: Mapper) -> list[list[Series | InputError]]:
         """For each variant of each basket, its series or why it has none."""
-        legs: list[dict[Variant, Leg] | InputError] = []
-        for basket in baskets:
+        legs: dict[Basket, dict[Variant, Leg] | InputError] = {}
+        # The earliest first, since its events also serve the later ones.
+        for basket in sorted(baskets, key=lambda basket: basket.plan.fixed.min()):
             try:
-                legs.append(self._legs(basket))
+                legs[basket] = self._legs(basket)
             except InputError as error:
-                legs.append(error)
+                legs[basket] = error
+        in_order = [legs[basket] for basket in baskets]
         self._value(
-            [leg for found in legs if isinstance(found, dict) for leg in dict.fromkeys(found.values())],
+            [leg for found in in_order if isinstance(found, dict) for leg in dict.fromkeys(found.values())],
             mapper,
         )
         return [
             [found if isinstance(found, InputError) else _series(found[v], v) for v in basket.variants]
-            for basket, found in zip(baskets, legs, strict=True)
+            for basket, found in zip(baskets, in_order, strict=True)
         ]
 
-    def events(self, basket: Basket) -> Events:
-        view = View.of(basket, self.market)
+    def _events(self, basket: Basket) -> Events:
+        payouts, by_view = self._actions_of(basket)
+        # Weights are fixed at the last close on or before their day.
+        view, since = View.of(basket, self.market), basket.plan.fixed.min() - _LONG_WEEKEND
+        if view not in by_view or by_view[view].since > since:
+            by_view[view] = Events(self.market, view, payouts, since)
+        return by_view[view]
+
+    def _actions_of(self, basket: Basket) -> _Actions:
+        withholding = self.market.table("withholding")
         if basket.actions is None:
-            if view not in self._events:
-                self._events[view] = Events(self.market, view, self.market.actions)
-            return self._events[view]
+            self._market_actions = self._market_actions or (Payouts(self.market.actions, withholding), {})
+            return self._market_actions
         # A family's own actions are kept only while it goes on passing the same table.
-        if not self._own_events or self._own_events[0] is not basket.actions or self._own_events[1] != view:
-            self._own_events = basket.actions, view, Events(self.market, view, basket.actions)
-        return self._own_events[2]
+        if not self._own_actions or self._own_actions[0].table is not basket.actions:
+            self._own_actions = Payouts(basket.actions, withholding), {}
+        return self._own_actions
 
     def _legs(self, basket: Basket) -> dict[Variant, Leg]:
-        events = self.events(basket)
+        events = self._events(basket)
         sharing: dict[int, list[Variant]] = defaultdict(list)
         for variant in basket.variants:
             sharing[id(events.effects(basket, variant)) if basket.method.formula == "standard" else 0].append(
@@ -89,7 +104,9 @@ class Engine:
         memory = max(closes.values.nbytes for closes, _ in shards)
         valued = mapper.map(value_block, shards, shared=portfolios, label="market values", memory=memory)
         for leg, parts in zip(legs, zip(*valued, strict=True), strict=True):
-            leg.values = frozen(np.concatenate([part for part in parts if part is not None], axis=1))
+            held = [part for part in parts if part is not None]
+            values = arena.empty((len(held[0]), sum(part.shape[1] for part in held)))
+            leg.values = frozen(np.concatenate(held, axis=1, out=values))
 
 
 def value_block(portfolios: list[Portfolio], shard: tuple[Field, int]) -> list[Floats | None]:

@@ -5,7 +5,7 @@ import polars as pl
 
 from indexcast.indices.engine.events import Events, refuse
 from indexcast.indices.engine.plan import Method
-from indexcast.kernels.actions import MERGER, Treatment, resolve_effects
+from indexcast.kernels.actions import MERGER, Treatment
 from indexcast.kernels.jit import Floats, Ints, sliced
 
 
@@ -19,15 +19,15 @@ def theoretical_prices(events: Events, method: Method, session: int, securities:
     # With constant shares and everything reinvested, `paid` is just the change in price.
     treatment = Treatment(True, False, True, method.adjusts_rights_above_market)
     untaxed = np.zeros(actions.step.size)
-    effects = resolve_effects(actions, events.closes[rows], other_closes, untaxed, treatment, prices.size)
+    effects = events.resolve(rows, untaxed, treatment)
     prices[actions.other[actions.other >= 0]] = other_closes[actions.other >= 0]
     changes = actions.step < MERGER
     prices[actions.security[changes]] = (effects.before + effects.paid)[changes]
 
-    plain = events.income.dividends
+    plain = events.dividends
     paying = np.arange(*plain.first[session : session + 2])
-    paying = paying[plain.is_plain[paying]]
-    np.subtract.at(prices, plain.security[paying], events.income.gross()[paying])
+    paying = paying[plain.payer[paying] > 0]
+    np.subtract.at(prices, events.payouts.security[paying], events.payouts.gross()[paying])
 
     # Ingest has checked the actions of every session but the one after the data.
     prices[
@@ -50,5 +50,5 @@ def prices_before_first_tick(events: Events, method: Method, session: int, secur
 
 
 def _actions_of(events: Events, session: int) -> pl.DataFrame:
-    first, stop = events.income.dividends.first[session : session + 2]
-    return events.income.table.slice(first, stop - first)
+    first, stop = events.dividends.first[session : session + 2]
+    return events.payouts.table.slice(first, stop - first)

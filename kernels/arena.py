@@ -1,0 +1,31 @@
+"""Room for arrays of middling size, cut from large blocks.
+
+NumPy asks the system for huge pages only from 4 MB on. Smaller fresh arrays are faulted in 4 kB at a
+time, which takes longer than a kernel needs to fill them. A block lives as long as any array cut from it.
+"""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+_HUGE_PAGE, _CACHE_LINE = 2 << 20, 64
+_BLOCK = 8 * _HUGE_PAGE
+_SMALLEST, _LARGEST = 4 << 10, _BLOCK // 2
+
+_current = threading.local()
+
+
+def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """As ``np.empty``."""
+    size = np.dtype(dtype).itemsize * int(math.prod(shape) if isinstance(shape, tuple) else shape)
+    if not _SMALLEST <= size <= _LARGEST:
+        return np.empty(shape, dtype)
+    free = getattr(_current, "free", None)
+    if free is None or free.size < size:
+        block = np.empty(_BLOCK + _HUGE_PAGE, np.uint8)
+        free = block[-block.ctypes.data % _HUGE_PAGE :][:_BLOCK]
+    _current.free = free[size + -size % _CACHE_LINE :]
+    return np.ndarray(shape, dtype, free)
