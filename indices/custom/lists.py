@@ -1,5 +1,7 @@
 """Members that the table ``composition`` lists."""
 
+import functools
+
 import numpy as np
 import polars as pl
 
@@ -19,7 +21,10 @@ from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.tasks import Mapper
 
-RULES = {"composition": "It is listed in the table composition."}
+RULES = {
+    "composition": "It is listed in the table composition.",
+    "off_list": "It is no longer listed in the table composition.",
+}
 
 # Published weights are rounded, so their sum may miss one by this much without remark.
 _ROUNDING_OF_WEIGHTS = 1e-6
@@ -88,13 +93,7 @@ def listed_members(definition: CustomDefinition, universe: Universe, mapper: Map
         universe, selected, offsets, codes, definition.currencies[0], definition.calendar, mapper
     )
 
-    def record(index: str) -> pl.DataFrame:
-        cascade = Cascade(RULES, codes.size)
-        cascade.decide("composition", True)
-        reviews = zip(effective, candidates.reviews(), strict=True)
-        judged = [Judged(day, codes[part], cascade.verdicts.only(part)) for day, part in reviews]
-        return selections_table(index, judged, RULES, universe.equities)
-
+    record = functools.partial(_selections, candidates, effective)
     return Members(
         candidates, np.arange(codes.size), effective, record, tuple(notices), None, given, by_weight
     )
@@ -124,6 +123,22 @@ def on_list(market: Market, name: str, candidates: Candidates) -> tuple[Flags, l
     return listed, [
         Notice("unpriced", message, None, *place) for place in unpriced.select("security", "date").rows()
     ]
+
+
+def _selections(candidates: Candidates, effective: Dates, index: str) -> pl.DataFrame:
+    """A row for each member of each list, and for each member of the list before that it drops."""
+    universe = candidates.universe
+    reviews = np.repeat(np.arange(effective.size), np.diff(candidates.offsets))
+    listed = reviews * universe.count + candidates.securities
+    carried_over = listed[reviews < effective.size - 1] + universe.count
+    dropped = carried_over[~np.isin(carried_over, listed)]
+    places = np.searchsorted(listed, dropped)
+    reviews, securities = np.divmod(np.insert(listed, places, dropped), universe.count)
+    cascade = Cascade(RULES, reviews.size)
+    cascade.require("off_list", np.insert(np.ones(listed.size, np.bool_), places, False))
+    cascade.decide("composition", True)
+    judged = Judged(effective[reviews], securities.astype(np.int32), cascade.verdicts)
+    return selections_table(index, [judged], RULES, universe.equities)
 
 
 def _with_amounts(rows: pl.DataFrame, notices: list[Notice]) -> tuple[pl.DataFrame, Flags]:

@@ -15,7 +15,6 @@ _MOVERS = 20
 _GROUPS = ("country", "sector")
 _GROUNDS = ("joins", "rule", "value", "threshold", "cause", "on", "removed")
 _ROUTINE = ("cash_dividend", "special_dividend", "stock_dividend", "split", "rights", "capital_decrease")
-_LISTED = "composition"  # the rule of a given member list, which says nothing of those it drops
 _HEAVIEST_FIRST: dict[str, Any] = {"by": ["date", "weight", "security"], "descending": [False, True, False]}
 
 
@@ -88,7 +87,7 @@ def _movers(held: pl.DataFrame, run: Run, series: Mapping[str, Any]) -> dict[str
             .join_asof(verdicts, on="date", by="security", check_sortedness=False)
             .join_asof(events, left_on="date", right_on="on", by="security", check_sortedness=False)
             .with_columns(
-                rule=pl.when((pl.col("selected") == joins) | (pl.col("rule") == _LISTED)).then("rule"),
+                rule=pl.when(pl.col("selected") == joins).then("rule"),
                 cause=pl.when(pl.col("on") > pl.col("since")).then("cause"),
                 joins=pl.lit(joins),
             )
@@ -114,8 +113,6 @@ def _with_reason(row: dict[str, Any], rules: Mapping[str, str]) -> dict[str, Any
     """A removal comes before what a review said later, and a review before any other event."""
     if row["cause"] and row["removed"] and not row["joins"]:
         rule, reason = row["cause"], f"It was removed on {row['on']}."
-    elif row["rule"] == _LISTED and not row["joins"]:
-        rule, reason = _LISTED, "It is no longer listed in the table composition."
     elif row["cause"] and not row["rule"]:
         rule, reason = row["cause"], f"No review decided this. The event was on {row['on']}."
     else:

@@ -13,7 +13,7 @@ from itertools import accumulate, pairwise
 import polars as pl
 import pytest
 
-from indexcast.jobs import InputError, backcast, recalc, report, sweep
+from indexcast.jobs import InputError, backcast, explain, recalc, report, sweep
 from indexcast.jobs.cli import main
 from indexcast.jobs.reporting import sweep as sweep_parts
 
@@ -120,6 +120,12 @@ def test_a_leaver_of_a_given_list(tmp_path):
     run = backcast({"id": "list", "start": DAYS[0], "calendar": "weekdays"}, data, executor="local")
     (leaver,) = parts_of(report(run, tmp_path / "list.html"))["basket-0"]["reviews"][1]["leavers"]["rows"]
     assert (leaver["security"], leaver["reason"]) == ("A", "It is no longer listed in the table composition.")
+    assert pl.DataFrame(run.selections).select("date", "security", "selected", "rule").rows() == [
+        (DAYS[0], "A", True, "composition"),
+        (DAYS[1], "A", False, "off_list"),
+        (DAYS[1], "B", True, "composition"),
+    ]
+    assert explain(run, "list", DAYS[2], security="A")["text"].to_pylist()[-1].endswith(leaver["reason"])
 
 
 def test_turnover_is_the_weight_bought(runs):
