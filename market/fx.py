@@ -58,10 +58,13 @@ class Rates:
             currency=major_currency(currency),
             base=major_currency(base),
         ).sort("date", "rate")
-        if FILE in quotes:  # ticks come from no table, and may well differ within one step
-            _check(quotes)
-        for pair, rows in quotes.partition_by("base", "currency", as_dict=True).items():
+        for pair, rows in (
+            quotes.drop(FILE, ROW, strict=False).partition_by("base", "currency", as_dict=True).items()
+        ):
             self._quotes[pair] = rows["date"].cast(pl.Int64).to_numpy(), rows["rate"].to_numpy()
+        # Ticks come from no file, and may well differ within one step.
+        if FILE in quotes and any(map(self._is_quoted_twice, self._quotes)):
+            _check(quotes)
         self._neighbours: dict[str, list[_Leg]] = defaultdict(list)
         for pair in sorted(self._quotes):
             self._neighbours[pair[0]].append(_Leg(pair[1], pair, inverted=False))
@@ -79,6 +82,10 @@ class Rates:
         self, source: str, target: str, days: Dates, decimals: int = UNROUNDED
     ) -> tuple[Floats, Longs]:
         return self.on(days, decimals).between(source, target)
+
+    def _is_quoted_twice(self, pair: tuple[str, str]) -> bool:
+        """Both ways round, or twice on one day. Most tables have neither, and are spared the full check."""
+        return pair[::-1] in self._quotes or not np.diff(self._quotes[pair][0]).all()
 
     def _routes(self, source: str, target: str) -> Iterator[list[_Leg]]:
         """Chains of quoted pairs: direct ones first, then through one or two other currencies."""
