@@ -13,7 +13,7 @@ from indexcast.hpc.executor import Serial
 from indexcast.indices.relevance import score_filings
 from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings.corpus import list_filings
-from indexcast.market.filings.counting import count_keywords
+from indexcast.market.filings.counting import KeywordCounter
 from indexcast.market.filings.keywords import read_keywords
 from indexcast.market.problems import Findings
 from indexcast.market.store import Store
@@ -72,9 +72,9 @@ def read_plain(path):
 
 
 def ours(folder, keywords, analysis=ENGLISH):
-    findings = Findings()
-    corpus = list_filings(folder, Store.default(), Serial(), findings, cache=False)
-    return score_filings(count_keywords(corpus, keywords, analysis, None, Serial(), findings)).matches
+    findings, counter = Findings(), KeywordCounter(keywords, analysis, None)
+    corpus = list_filings(folder, Store.default(), Serial(), findings, cache=False, meanwhile=counter.results)
+    return score_filings(counter.count(corpus, Serial(), findings)).matches
 
 
 def with_tantivy(folder, keywords, read):

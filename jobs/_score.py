@@ -24,7 +24,7 @@ from indexcast.jobs._runs import FORMAT_VERSION, RECORD, Run, as_date
 from indexcast.jobs._workspace import workspace
 from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings.corpus import list_filings, note_files, require_filings
-from indexcast.market.filings.counting import count_keywords
+from indexcast.market.filings.counting import KeywordCounter
 from indexcast.market.filings.keywords import read_keywords
 from indexcast.market.problems import Findings, InputError, Problem, suggest
 
@@ -67,7 +67,8 @@ def score(
 
     with workspace(out, format, executor, workers, address, progress) as space:
         others = [path for path in (keywords, manifest) if isinstance(path, os.PathLike)]
-        with space.executor.stage("list filings"):
+        counter = KeywordCounter(listed, _ANALYSES[analysis], space.store if cache else None)
+        with space.executor.stage("read filings"):
             corpus = list_filings(
                 filings,
                 space.store,
@@ -76,11 +77,12 @@ def score(
                 manifest=manifest,
                 cache=cache,
                 excluding=others,
+                meanwhile=counter.results,
+                needed=lambda corpus: corpus if day is None else in_window(corpus, day),
             )
         require_filings(corpus, findings, "No filing could be read", "Give HTML or text files")
         corpus = corpus if day is None else _window(corpus, day, findings)
-        store = space.store if cache else None
-        counts = count_keywords(corpus, listed, _ANALYSES[analysis], store, space.executor, findings)
+        counts = counter.count(corpus, space.executor, findings)
         require_filings(counts.filings, findings, "No filing could be read", "Give HTML or text files")
         relevance = score_filings(counts, formula=formula)
 

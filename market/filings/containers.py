@@ -38,7 +38,7 @@ _TEXT_COLUMNS = ("text", "content", "html", "body", "document")
 _ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
 _MANIFEST = re.compile(r"(.*/)?manifest\.(csv|tsv|xlsx|parquet)(\.gz)?", re.IGNORECASE)
 _NOT_A_FILING = re.compile(r"(readme|licen[cs]e)(\.\w+)?|keywords\.txt|formats\.toml|synthetic\.json", re.I)
-_SUFFIXES = ("", ".htm", ".html", ".xhtml", ".txt", ".text", ".md", ".nc", ".sgml")
+_SUFFIXES = ("htm", "html", "xhtml", "txt", "text", "md", "nc", "sgml")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, RuntimeError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, pa.ArrowException),
@@ -87,19 +87,20 @@ class Finder:
 
     def _folder(self, folder: Path, prefix: str, seen: set[Path]) -> None:
         try:
-            paths = sorted(folder.iterdir(), key=str)
+            with os.scandir(folder) as listing:
+                found = sorted(listing, key=lambda item: item.name)
         except OSError as error:
             self._findings.notices.append(unreadable(prefix or folder.name, error.strerror))
             return
-        for path in paths:
-            file = prefix + _printable(path.name)
-            if _is_ignored(path.name):
+        for item in found:
+            if _is_ignored(item.name):
                 continue
-            if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where it may not look)
+            file, path = prefix + _printable(item.name), folder / item.name
+            if _is_folder(item):
                 if path.resolve() not in seen:
                     seen.add(path.resolve())
                     self._folder(path, f"{file}/", seen)
-            elif _is_container(path.name):
+            elif _is_container(item.name):
                 try:
                     self.entries += self._container(path, f"{file}/")
                 except UnreadableFilingError as error:
@@ -108,9 +109,8 @@ class Finder:
                 self.entries.append(Entry(file, path))
 
     def _is_wanted(self, file: str) -> bool:
-        if _is_ignored(file):
-            return False
-        if is_manifest(file) or PurePosixPath(file.lower().removesuffix(".gz")).suffix in _SUFFIXES:
+        stem, _, suffix = file.rpartition("/")[2].lower().removesuffix(".gz").rpartition(".")
+        if not (stem and suffix) or suffix in _SUFFIXES or is_manifest(file):
             return True
         self.others.append(file)
         return False
@@ -140,7 +140,8 @@ class Finder:
             for member in archive.infolist():
                 allowance.spend(member.file_size)
             for member in archive.infolist():
-                if not member.is_dir() and self._is_wanted(file := prefix + _member_name(member.filename)):
+                file = prefix + _member_name(member.filename)
+                if not (member.is_dir() or _is_ignored(file)) and self._is_wanted(file):
                     try:
                         refuse_oversized(member.file_size)
                         with archive.open(member) as stream:
@@ -157,7 +158,8 @@ class Finder:
         with tarfile.open(path) as archive:
             for member in archive:
                 allowance.spend(member.size)
-                if member.isdir() or not self._is_wanted(file := prefix + _member_name(member.name)):
+                file = prefix + _member_name(member.name)
+                if member.isdir() or _is_ignored(file) or not self._is_wanted(file):
                     continue
                 try:
                     refuse_oversized(member.size)
@@ -252,6 +254,13 @@ def _as_arrow(table: Any) -> pa.Table:
     except (TypeError, ValueError):
         remedy = "Pass a path, or a table with a column named text"
         raise InputError(Problem(f"This {type(table).__name__} is not a set of filings", remedy)) from None
+
+
+def _is_folder(item: os.DirEntry[str]) -> bool:
+    try:
+        return item.is_dir()
+    except OSError:  # a link to where we may not look
+        return False
 
 
 def _is_container(name: str) -> bool:

@@ -20,7 +20,8 @@ from indexcast.market.filings import identity
 from indexcast.market.filings.containers import FILE_COLUMN, Entry, Finder, is_manifest, unreadable
 from indexcast.market.filings.documents import GZIP_SIGNATURE, UnreadableFilingError, unpack, unpacked_size
 from indexcast.market.filings.identity import FIELDS, Identity
-from indexcast.market.filings.visiting import Row, Visit, path_as_text, read_stored, visit_filings
+from indexcast.market.filings.results import Results, Row, Visit
+from indexcast.market.filings.visiting import path_as_text, read_stored, visit_filings
 from indexcast.market.problems import Findings, InputError, Notice, Problem
 from indexcast.market.reading.sources import read_file
 from indexcast.market.schema import FILE, ROW, Column, TableSchema
@@ -35,6 +36,12 @@ MANIFEST = TableSchema(
     keeps_other_columns=True,
 )
 _NAMES_SHOWN = 5
+_IDENTITY = pl.Struct(FIELDS)
+_FILING = ["cik", "form", "filed"]
+# Each field comes from the first of these that has it. A name outranks inline XBRL, in which an
+# amendment may call itself a 10-K and a joint filing gives only one of its registrants first.
+_SOURCES = ("stated", "header", "name", "xbrl", "folders")
+_OUTSIDE = ("stated", "name", "folders")  # the content is not needed for these
 
 
 def list_filings(
@@ -46,8 +53,14 @@ def list_filings(
     manifest: Any = None,
     cache: bool = True,
     excluding: Sequence[os.PathLike[str]] = (),
+    meanwhile: Results | None = None,
+    needed: Callable[[pl.DataFrame], pl.DataFrame] = lambda corpus: corpus,
 ) -> pl.DataFrame:
-    """The filings in a folder, an archive, a file or a table. Those left out are named in ``findings``."""
+    """The filings in a folder, an archive, a file or a table. Those left out are named in ``findings``.
+
+    ``meanwhile`` is a visit that is to follow, for the filings that ``needed`` picks. Those that it picks
+    by their names and manifests are visited now, while they are unpacked anyway.
+    """
     finder = Finder(store, findings)
     finder.search(source)
     note_files(findings, "not_a_filing", "not HTML or text by their names, and not read", finder.others)
@@ -59,17 +72,21 @@ def list_filings(
     stated = _read_manifests(manifests + ([] if manifest is None else [(manifest, "")]), entries, findings)
     stated = {entry.file: entry.stated for entry in entries if entry.stated} | stated
 
-    rows, silent = _hashed(entries, findings)
-    unknown = [
-        row
-        for row in rows
-        if row["file"] not in silent and None in stated.get(row["file"], dict.fromkeys(FIELDS)).values()
-    ]
-    visit = Visit("identify filings", _identifier, None, dict.fromkeys(("header", "xbrl"), pl.Struct(FIELDS)))
-    seen = visit_filings(pl.DataFrame(unknown, schema=CORPUS), visit, store if cache else None, mapper)
-    own = {row["content"]: row for row in seen.iter_rows(named=True)}
-    rows = _identified(rows, stated, own, findings)
-    corpus = pl.DataFrame(_without_copies(rows, stated, findings), schema=CORPUS).sort("file")
+    files = _hashed(entries, stated, findings)
+    own = Results(_IDENTIFY, store if cache else None)
+    wanted = {own: files.filter("may_say_more")}
+    if meanwhile:
+        wanted[meanwhile] = needed(_without_copies(_identified(files, _OUTSIDE)))
+    visit_filings(wanted, mapper)
+
+    files = files.join(own.table(), on="content", how="left", maintain_order="left")
+    failed = files.filter(pl.col("failure").is_not_null())
+    findings.notices += [unreadable(*row) for row in failed.select("file", "failure").iter_rows()]
+    files = _identified(files.filter(pl.col("failure").is_null()), _SOURCES)
+    _note_disputes(files, findings)
+    corpus = _without_copies(files).select(*CORPUS).sort("file")
+    copies = sorted(set(files["file"].to_list()).difference(corpus["file"].to_list()))
+    note_files(findings, "second_copy", "left out as another copy or part of a filing", copies)
     _note_duplicates(corpus, findings)
     return corpus
 
@@ -137,22 +154,32 @@ def _read_manifests(
     return stated
 
 
-def _hashed(entries: list[Entry], findings: Findings) -> tuple[list[Row], set[str]]:
-    """A row for each file, and the files that are already seen to say nothing of whose they are."""
-    rows, silent = [], set()
-    for entry in entries:
+def _hashed(entries: list[Entry], stated: dict[str, Identity], findings: Findings) -> pl.DataFrame:
+    """A row for each file, with what can be told of it without unpacking it."""
+    rows = []
+    for file, path, _ in entries:
         try:
-            stored = read_stored(entry.path)
+            stored = read_stored(path)
         except UnreadableFilingError as error:
-            findings.notices.append(unreadable(entry.file, error))
-        else:
-            content, path = xxhash.xxh3_128_hexdigest(stored), path_as_text(entry.path)
-            rows.append(
-                {"file": entry.file, "content": content, "bytes": unpacked_size(stored), "path": path}
-            )
-            if _says_nothing(stored):
-                silent.add(entry.file)
-    return rows, silent
+            findings.notices.append(unreadable(file, error))
+            continue
+        given, folder = stated.get(file), identity.submission_folder(file)
+        rows.append(
+            {
+                "file": file,
+                "content": xxhash.xxh3_128_hexdigest(stored),
+                "bytes": unpacked_size(stored),
+                "path": path_as_text(path),
+                "submission": folder,
+                "may_say_more": (given is None or None in given.values()) and not _says_nothing(stored),
+                "stated": given,
+                "name": identity.from_name(file),
+                "folders": identity.from_folders(file) if folder else None,
+            }
+        )
+    plain = {name: dtype for name, dtype in CORPUS.items() if name not in FIELDS}
+    told = {"submission": pl.String, "may_say_more": pl.Boolean, **dict.fromkeys(_OUTSIDE, _IDENTITY)}
+    return pl.DataFrame(rows, schema=plain | told)
 
 
 def _says_nothing(stored: bytes) -> bool:
@@ -170,57 +197,42 @@ def _identifier(_: None) -> Callable[[bytes], Row]:
     }
 
 
-def _identified(
-    rows: list[Row], stated: dict[str, Identity], own: dict[str, Row], findings: Findings
-) -> list[Row]:
-    """Each field comes from the first source that has it. A name outranks inline XBRL, in which an
-    amendment may call itself a 10-K and a joint filing gives only one of its registrants first."""
-    identified, disputed = [], []
-    for row in rows:
-        file, read = row["file"], own.get(row["content"], {})
-        if read.get("failure"):
-            findings.notices.append(unreadable(file, read["failure"]))
-            continue
-        named, folders = identity.from_name(file), identity.from_folders(file)
-        sources = [s for s in (stated.get(file), read.get("header"), named, read.get("xbrl"), folders) if s]
-        values = {field: [source[field] for source in sources if source[field]] for field in FIELDS}
-        identified.append(row | {field: next(iter(found), None) for field, found in values.items()})
-        if len(set(values["cik"])) > 1 or len(set(values["filed"])) > 1:
-            disputed.append(file)
+_IDENTIFY = Visit("identify filings", _identifier, None, dict.fromkeys(("header", "xbrl"), _IDENTITY))
+
+
+def _identified(files: pl.DataFrame, sources: Sequence[str]) -> pl.DataFrame:
+    return files.with_columns(pl.coalesce(_told(field, sources)).alias(field) for field in FIELDS)
+
+
+def _told(field: str, sources: Sequence[str]) -> list[pl.Expr]:
+    return [pl.col(source).struct.field(field) for source in sources]
+
+
+def _note_disputes(files: pl.DataFrame, findings: Findings) -> None:
+    differs = (told != pl.col(field) for field in ("cik", "filed") for told in _told(field, _SOURCES))
     what = (
         "with more than one CIK or date; the manifest's was taken, or else the header's, or else the name's"
     )
+    disputed = files.filter(pl.any_horizontal(differs))["file"].to_list()
     note_files(findings, "conflicting_identity", what, disputed)
-    return identified
 
 
-def _without_copies(rows: list[Row], stated: dict[str, Identity], findings: Findings) -> list[Row]:
+def _without_copies(files: pl.DataFrame) -> pl.DataFrame:
     """One file from each submission's folder, and no unlisted copy of a filing that a manifest lists."""
-
-    def filing(row: Row) -> tuple[Any, ...]:
-        return row["cik"], row["form"], row["filed"]
-
-    def preference(row: Row) -> tuple[Any, ...]:
-        return row["file"] not in stated, row["filed"] is None, row["cik"] is None, -row["bytes"]
-
-    listed = {filing(row) for row in rows if row["file"] in stated and all(filing(row))}
-    kept, copies, folders = [], [], set()
-    for row in sorted(rows, key=preference):
-        folder = identity.submission_folder(row["file"])
-        if row["file"] not in stated and (filing(row) in listed or (folder and folder in folders)):
-            copies.append(row["file"])
-        else:
-            kept.append(row)
-            folders.add(folder)
-    note_files(findings, "second_copy", "left out as another copy or part of a filing", sorted(copies))
-    return kept
+    is_listed, folder = pl.col("stated").is_not_null(), pl.col("submission")
+    if files["stated"].count():
+        listed = files.filter(is_listed).select(_FILING).drop_nulls()
+        copies = files.filter(~is_listed).join(listed, on=_FILING, how="semi")
+        files = files.join(copies, on="file", how="anti", maintain_order="left")
+    if files["submission"].count():
+        preference = ~is_listed, pl.col("filed").is_null(), pl.col("cik").is_null(), -pl.col("bytes")
+        files = files.sort(preference, maintain_order=True)
+        files = files.filter(is_listed | folder.is_null() | folder.is_first_distinct()).sort("file")
+    return files
 
 
 def _note_duplicates(corpus: pl.DataFrame, findings: Findings) -> None:
-    known = pl.all_horizontal(pl.col("cik", "form", "filed").is_not_null())
-    again = (
-        ~pl.col("content").is_first_distinct()
-        | known & ~pl.struct("cik", "form", "filed").is_first_distinct()
-    )
+    known = pl.all_horizontal(pl.col(_FILING).is_not_null())
+    again = ~pl.col("content").is_first_distinct() | known & ~pl.struct(_FILING).is_first_distinct()
     what = "counted, though an earlier one has the same content, or the same CIK, form and date"
     note_files(findings, "repeated_filing", what, corpus.filter(again)["file"].to_list())

@@ -9,7 +9,8 @@ from indexcast.kernels.jit import Bytes
 from indexcast.kernels.text.scanner import Analysis, Phrase, Scanner, as_phrase
 from indexcast.market.filings.containers import unreadable
 from indexcast.market.filings.documents import TextExtractor, UnreadableFilingError
-from indexcast.market.filings.visiting import Row, Visit, visit_filings
+from indexcast.market.filings.results import Results, Row, Visit
+from indexcast.market.filings.visiting import visit_filings
 from indexcast.market.problems import Findings, InputError, Problem
 from indexcast.market.store import Store
 from indexcast.market.tasks import Mapper
@@ -30,6 +31,38 @@ class Counts:
     phrases: dict[str, Phrase]
 
 
+class KeywordCounter:
+    """With a ``store``, a filing that has been searched for the same keywords is not read again."""
+
+    def __init__(self, keywords: Iterable[str], analysis: Analysis, store: Store | None) -> None:
+        self._phrases = phrases = {keyword: as_phrase(keyword, analysis) for keyword in keywords}
+        if empty := [keyword for keyword, phrase in phrases.items() if not phrase]:
+            raise InputError(
+                *(Problem(f"The keyword {keyword!r} can match nothing", "Remove it") for keyword in empty)
+            )
+        number = {phrase: place for place, phrase in enumerate(sorted(set(phrases.values())))}
+        self._spellings = pl.DataFrame(
+            {"keyword": list(phrases), "phrase": [number[phrase] for phrase in phrases.values()]},
+            schema={"keyword": pl.String, "phrase": pl.Int64},
+        )
+        columns = {"words": pl.Int64, "matches": pl.List(pl.Struct(_MATCH))}
+        self.results = Results(Visit("count keywords", _counter, (tuple(number), analysis), columns), store)
+
+    def count(self, corpus: pl.DataFrame, mapper: Mapper, findings: Findings) -> Counts:
+        visit_filings({self.results: corpus}, mapper)
+        counted = corpus.join(self.results.table(), on="content", maintain_order="left")
+        failed = counted.filter(pl.col("failure").is_not_null())
+        findings.notices += [unreadable(*row) for row in failed.select("file", "failure").iter_rows()]
+        counted = counted.filter(pl.col("failure").is_null())
+        matches = counted.select("file", "matches").explode("matches").unnest("matches")
+        matches = matches.join(self._spellings, on="phrase")
+        return Counts(
+            counted.drop("failure", "matches"),
+            matches.select("file", "keyword", "count", "found_as", "passage").sort("file", "keyword"),
+            self._phrases,
+        )
+
+
 def count_keywords(
     corpus: pl.DataFrame,
     keywords: Iterable[str],
@@ -38,32 +71,7 @@ def count_keywords(
     mapper: Mapper,
     findings: Findings,
 ) -> Counts:
-    """With a ``store``, a filing that has been searched for the same keywords is not read again."""
-    phrases = {keyword: as_phrase(keyword, analysis) for keyword in keywords}
-    if empty := [keyword for keyword, phrase in phrases.items() if not phrase]:
-        raise InputError(
-            *(Problem(f"The keyword {keyword!r} can match nothing", "Remove it") for keyword in empty)
-        )
-    number = {phrase: place for place, phrase in enumerate(sorted(set(phrases.values())))}
-    columns = {"words": pl.Int64, "matches": pl.List(pl.Struct(_MATCH))}
-    visit = Visit("count keywords", _counter, (tuple(number), analysis), columns)
-    counted = corpus.join(visit_filings(corpus, visit, store, mapper), on="content", maintain_order="left")
-
-    failed = counted.filter(pl.col("failure").is_not_null())
-    findings.notices += [unreadable(*row) for row in failed.select("file", "failure").iter_rows()]
-    counted = counted.filter(pl.col("failure").is_null())
-    spellings = pl.DataFrame(
-        {"keyword": list(phrases), "phrase": [number[phrase] for phrase in phrases.values()]},
-        schema={"keyword": pl.String, "phrase": pl.Int64},
-    )
-    matches = (
-        counted.select("file", "matches").explode("matches").unnest("matches").join(spellings, on="phrase")
-    )
-    return Counts(
-        counted.drop("failure", "matches"),
-        matches.select("file", "keyword", "count", "found_as", "passage").sort("file", "keyword"),
-        phrases,
-    )
+    return KeywordCounter(keywords, analysis, store).count(corpus, mapper, findings)
 
 
 def _counter(settings: tuple[tuple[Phrase, ...], Analysis]) -> Callable[[bytes], Row]:

@@ -3,7 +3,7 @@
 from indexcast.hpc.executor import Serial
 from indexcast.kernels.text.scanner import ENGLISH
 from indexcast.market.filings.corpus import list_filings
-from indexcast.market.filings.counting import count_keywords
+from indexcast.market.filings.counting import KeywordCounter
 from indexcast.market.problems import Findings
 from indexcast.market.store import Store
 
@@ -50,8 +50,10 @@ def write(folder, files):
 def counted(source, keywords=("solar cell",), *, mapper=None, store=None, **options):
     """The counts, and the messages of the notices by kind. Nothing is cached without a ``store``."""
     findings, mapper = Findings(), mapper or Serial()
-    corpus = list_filings(source, store or Store.default(), mapper, findings, cache=bool(store), **options)
-    counts = count_keywords(corpus, keywords, ENGLISH, store, mapper, findings)
+    counter = KeywordCounter(keywords, ENGLISH, store)
+    options |= {"cache": bool(store), "meanwhile": counter.results}
+    corpus = list_filings(source, store or Store.default(), mapper, findings, **options)
+    counts = counter.count(corpus, mapper, findings)
     notices = {}
     for notice in findings.notices:
         notices.setdefault(notice.kind, []).append(notice.message)

@@ -118,6 +118,13 @@ def test_a_manifest_comes_first_and_its_faults_are_noted(tmp_path, zipped):
     assert notices["second_copy"][0].endswith(": copy/7_20-F_2023-03-01.txt.")
 
 
+def test_a_manifest_row_that_only_names_a_file_still_decides_between_copies(tmp_path):
+    folder = "0000000042-23-000001"
+    files = {f"{folder}/full.txt": SUBMISSION, f"{folder}/main.htm": "<p>solar cell</p>"}
+    counts, _ = counted(write(tmp_path, files | {"manifest.csv": "file,cik\nmain.htm,\n"}))
+    assert list(hits(counts)) == [f"{folder}/main.htm"]
+
+
 def test_a_bad_date_in_a_manifest_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"manifest\.csv, row 2, column filed"):
         counted(write(tmp_path, FILES | {"manifest.csv": "file,filed\nfull.txt,2023-02-30\n"}))

@@ -1,14 +1,13 @@
-import polars as pl
 import pytest
 
 from indexcast.hpc.executor import Serial
 from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings import visiting
 from indexcast.market.filings.corpus import list_filings
-from indexcast.market.filings.counting import count_keywords
+from indexcast.market.filings.counting import KeywordCounter, count_keywords
 from indexcast.market.problems import Findings, InputError
 from indexcast.market.store import Store
-from tests.market.filings.samples import counted, hits, write
+from tests.market.filings.samples import SUBMISSION, counted, hits, write
 
 FILES = {"a.txt": "solar cell", "b.txt": "solar cells and solar cells"}
 
@@ -47,6 +46,27 @@ def test_only_new_content_is_scanned(tmp_path, store):
     write(folder, {"a.txt": "bank loan.", "c.txt": "a solar cell"})
     assert scanned(folder, store) == ({"c.txt": 1, "moved.txt": 2}, ["a.txt", "c.txt"])
     assert scanned(folder, store, ["bank"]) == ({"a.txt": 1}, ["a.txt", "c.txt", "moved.txt"])
+
+
+def test_a_filing_is_unpacked_once_to_identify_it_and_to_count(tmp_path, monkeypatch):
+    unpacked = []
+    monkeypatch.setattr(visiting, "unpack", lambda stored: unpacked.append(stored) or stored)
+    counts, _ = counted(write(tmp_path, {"full.txt": SUBMISSION}))
+    assert (hits(counts), counts.filings["cik"].to_list(), len(unpacked)) == ({"full.txt": 1}, ["42"], 1)
+
+
+def test_a_filing_that_only_its_header_shows_to_be_needed_is_counted_afterwards(tmp_path, store):
+    files = {"full.txt": SUBMISSION, "1_10-K_2023-01-05.txt": "solar cell", "2_10-K_2001-01-05.txt": "old"}
+    counter, mapper = KeywordCounter(["solar cell"], ENGLISH, None), Watching()
+
+    def recent(corpus):
+        return corpus.filter(corpus["filed"].dt.year() == 2023)
+
+    folder = write(tmp_path / "filings", files)
+    corpus = list_filings(folder, store, mapper, Findings(), meanwhile=counter.results, needed=recent)
+    assert counter.results.table().height == 1
+    assert hits(counter.count(recent(corpus), mapper, Findings())) == dict.fromkeys(list(files)[:2], 1)
+    assert counter.results.table().height == 2
 
 
 def test_counts_are_not_shared_between_analyses(tmp_path, store):
@@ -88,7 +108,7 @@ def test_a_file_that_changes_after_listing_is_refused(tmp_path, store):
 
 def test_shards_are_balanced_by_bytes_not_by_files():
     sizes = [2**23] * 8 + [2**17] * 511
-    files = pl.DataFrame({"content": map(str, range(len(sizes))), "path": "", "bytes": sizes})
-    loads = [sum(sizes[int(file.content)] for file in shard) for shard in visiting.balanced_shards(files)]
+    files = [visiting.File(str(number), "", size, (0,)) for number, size in enumerate(sizes)]
+    loads = [sum(file.size for file in shard) for shard in visiting.balanced_shards(files)]
     assert (len(loads), sum(loads)) == (4, sum(sizes))
     assert max(loads) - min(loads) <= 2**17
