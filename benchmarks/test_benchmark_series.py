@@ -13,7 +13,7 @@ from indexcast.hpc.executor import Serial
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import definitions_of
 from indexcast.indices.engine.levels import Engine
-from indexcast.indices.screening import benchmarks
+from indexcast.indices.screening import series_run
 from indexcast.jobs import backcast
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
@@ -79,7 +79,7 @@ def test_peak_memory(figure, command):
 
 def test_plans_to_series_against_one_pass_over_the_closes(ratio, market, monkeypatch):
     baskets = []
-    monkeypatch.setattr(benchmarks, "calculate", lambda _, planned, __: baskets.extend(planned) or ())
+    monkeypatch.setattr(series_run, "calculate_series", lambda _, planned, __: baskets.extend(planned) or ())
     list(calculate_all(definitions_of(["us", "gbs"]), market, Serial()))
     ratio(
         f"{WORK}: from finished plans to levels",

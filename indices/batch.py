@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from indexcast.indices.definition import Definition
 from indexcast.indices.families import family_named
-from indexcast.indices.outcome import Outcome
+from indexcast.indices.outcome import Archive, Outcome
 from indexcast.indices.overlays.applying import apply_overlays
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem
@@ -30,7 +30,11 @@ class _FailsOnCrash:
 
 
 def calculate_all(
-    definitions: Sequence[Definition], market: Market, mapper: Mapper, history: Sequence[Market] = ()
+    definitions: Sequence[Definition],
+    market: Market,
+    mapper: Mapper,
+    history: Sequence[Market] = (),
+    archive: Archive | None = None,
 ) -> Iterator[Outcome]:
     """Given the ``history`` of earlier versions of the data, a family's own rule on corrections applies."""
     mapper = _FailsOnCrash(mapper)
@@ -48,12 +52,12 @@ def calculate_all(
             continue
         unfinished = {definition.id for definition in ready}
         try:
-            correct = family.correct if history else None
-            outcomes = (
-                correct(ready, [*history, market], mapper)
-                if correct
-                else family.calculate(ready, market, mapper)
-            )
+            if history and family.correct:
+                outcomes = family.correct(ready, [*history, market], mapper)
+            elif archive and family.resume:
+                outcomes = family.resume(ready, market, mapper, archive)
+            else:
+                outcomes = family.calculate(ready, market, mapper)
             for outcome in outcomes:
                 unfinished -= {series.index for series in outcome.series} | outcome.failures.keys()
                 yield _overlaid(outcome, by_id, market)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from indexcast.indices.definition import Definition
-from indexcast.indices.outcome import Outcome
+from indexcast.indices.outcome import Archive, Outcome
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem, suggest
 from indexcast.market.tasks import Mapper
@@ -45,6 +45,8 @@ class Family:
     # Only where the guideline's answer to a correction is not a plain restatement. It is given the
     # data as first calculated and after each later correction or extension, oldest first.
     correct: Callable[[Sequence[Any], Sequence[Market], Mapper], Iterator[Outcome]] | None = None
+    # In place of `calculate`, if it can go on from where a parent run stood before the first change.
+    resume: Callable[[Sequence[Any], Market, Mapper, Archive], Iterator[Outcome]] | None = None
 
 
 @functools.cache

@@ -1,17 +1,47 @@
 """What a family gives back."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats
 from indexcast.market.calendars import Dates
 from indexcast.market.problems import Notice, Problem
 
 Moment = Literal["close", "open", "pro_forma"]
+Arrays = dict[str, NDArray[Any]]
+
+# The columns that name a series.
+VARIANT = ("index", "return_type", "currency")
+
+
+class Period(NamedTuple):
+    """The days from ``first`` until before ``stop``. ``key`` is a hash of all that its rows depend on."""
+
+    first: np.datetime64 = np.datetime64("0001-01-01")
+    stop: np.datetime64 = np.datetime64("9999-12-31")
+    key: str | None = None
+
+    def among(self, dates: Dates) -> slice:
+        return slice(*dates.searchsorted(self[:2]).tolist())
+
+
+ALL_TIME = Period()
+
+
+class Archive(Protocol):
+    """What a run can take over from its parent, and leave for its own successors."""
+
+    def recall(self, key: str) -> Arrays | None:
+        """The state at the end of a period, if the parent has the rows of that period and all before it."""
+        ...
+
+    def remember(self, key: str, state: Arrays) -> None: ...
 
 
 class Account(Protocol):
@@ -67,12 +97,17 @@ class Outcome:
 
     Text columns may be String, Categorical or Enum. ``failures`` holds, by definition id, why an
     index could not be calculated.
+
+    A family that can resume files its rows by ``periods``. Series are cut to them; tables and notices
+    need an outcome for each. ``kept`` are the keys of earlier periods, whose rows are the parent run's.
     """
 
     series: list[Series] = field(default_factory=list)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     failures: dict[str, tuple[Problem, ...]] = field(default_factory=dict)
+    periods: Sequence[Period] = (ALL_TIME,)
+    kept: Sequence[str] = ()
 
 
 def labelled(table: pl.DataFrame, **labels: str | None) -> pl.DataFrame:
@@ -82,6 +117,12 @@ def labelled(table: pl.DataFrame, **labels: str | None) -> pl.DataFrame:
         for name, value in labels.items()
     )
     return pl.DataFrame([*constants, *table])
+
+
+def labels_of(sizes: Sequence[int], **labels: Sequence[str | None]) -> list[pl.Series]:
+    """Dictionary-encoded columns that hold each label for so many rows."""
+    owners = pl.Series(np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes))
+    return [pl.Series(name, values, pl.Categorical).gather(owners) for name, values in labels.items()]
 
 
 def table_of(columns: Mapping[str, Any]) -> pl.DataFrame:

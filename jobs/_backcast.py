@@ -13,7 +13,8 @@ from indexcast.hpc.locations import Location
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import Index, definitions_of
 from indexcast.indices.definition import Definition
-from indexcast.jobs._runs import Run, as_date
+from indexcast.jobs._archive import RunArchive
+from indexcast.jobs._runs import Run, as_date, files_of
 from indexcast.jobs._tables import Results
 from indexcast.jobs._workspace import Workspace, workspace
 from indexcast.market.market import Market
@@ -44,17 +45,23 @@ def backcast(
     definitions, last = definitions_of(indices), as_date(to)
     with workspace(out, format, executor, workers, address, progress) as space:
         market = space.read(data).until(last)
-        tables, details = calculated(space, definitions, market)
+        tables, details, _ = calculated(space, definitions, market)
         return space.finish("backcast", definitions, market, tables, details)
 
 
 def calculated(
-    space: Workspace, definitions: Sequence[Definition], market: Market, history: Sequence[Market] = ()
-) -> tuple[dict[str, pa.Table | Path], dict[str, Any]]:
-    """A run's tables, and what its record says of them."""
-    with Results([*market.notices, *_store_notices(space)], space.staging) as results:
+    space: Workspace,
+    definitions: Sequence[Definition],
+    market: Market,
+    history: Sequence[Market] = (),
+    parent: Run | None = None,
+) -> tuple[dict[str, pa.Table | Path], dict[str, Any], Results]:
+    """A run's tables, and what its record says of them. It takes over what it can from ``parent``."""
+    files = files_of(parent) if parent else {}
+    archive = RunArchive(space.store.checkpoints, files) if space.staging or files else None
+    with Results([*market.notices, *_store_notices(space)], space.staging, archive) as results:
         with space.executor.stage("calculate"):
-            for outcome in calculate_all(definitions, market, space.executor, history):
+            for outcome in calculate_all(definitions, market, space.executor, history, archive):
                 results.add(outcome)
         if not results.series:
             raise InputError(
@@ -65,7 +72,9 @@ def calculated(
     if (described := _described(market)) is not None:
         tables["securities"] = described.to_arrow(compat_level=pl.CompatLevel.oldest())
     failures = {index: [str(problem) for problem in found] for index, found in results.failures.items()}
-    return tables, {"series": results.series, "failures": failures}
+    began = {one["index"]: one["first"] for one in parent.record["series"]} if parent else {}
+    series = [one | {"first": one["first"] or began[one["index"]]} for one in results.series]
+    return tables, {"series": series, "failures": failures}, results
 
 
 def _described(market: Market) -> pl.DataFrame | None:

@@ -45,6 +45,7 @@ def demo(
         with space.executor.stage("synthesise"):
             build_market(data, SIZES["small"], 0)
         market = space.read(data)
-        run = space.finish("backcast", definitions, market, *calculated(space, definitions, market))
+        tables, details, _ = calculated(space, definitions, market)
+        run = space.finish("backcast", definitions, market, tables, details)
         report(space.staging)
     return run

@@ -1,7 +1,7 @@
 """Recalculate a run after its data is corrected or extended.
 
-It takes the very path of a back-cast, which is why it gives the same bits. What makes it quick is
-that the store and the executor keep their work by content, and reuse whatever a change leaves alone.
+It takes the path of a back-cast, which is why it gives the same bits. What makes it quick is that the
+store, the executor and the archive keep work by content, and reuse whatever a change leaves alone.
 """
 
 import datetime as dt
@@ -16,7 +16,7 @@ from indexcast.indices.families import family_named
 from indexcast.jobs._backcast import calculated
 from indexcast.jobs._replay import recorded_definitions, store_of, versions_of
 from indexcast.jobs._restatement import NOTICE, affected_series, membership_changes, notice, restated_levels
-from indexcast.jobs._runs import Run, as_date, open_run
+from indexcast.jobs._runs import Run, as_date, open_run, scan
 from indexcast.jobs._workspace import absolute, local_data, workspace
 from indexcast.market.corrections import corrected
 from indexcast.market.differences import differences
@@ -59,12 +59,15 @@ def recalc(
         new = new.until(as_date(to) or _cut_short_at(old))
         has_own_rule = any(family_named(definition.family).correct for definition in definitions)
         history = [*earlier, old] if policy == "guideline" and has_own_rule else []
-        tables, details = calculated(space, definitions, new, history)
+        tables, details, results = calculated(space, definitions, new, history, parent)
 
         with space.executor.stage("compare"):
             changes, changed_rows = differences(old, new, read)
-            restatement = restated_levels(parent, Run({}, tables))
-            members = membership_changes(parent, Run({}, tables))
+            levels, holdings = (
+                results.not_kept(name, scan(parent, name), scan(Run({}, tables), name))
+                for name in ("levels", "holdings")
+            )
+            restatement, members = restated_levels(*levels), membership_changes(*holdings)
         ends = [max(one["last"] for one in record["series"]) for record in (parent.record, details)]
         details |= {
             "parent": _identity(run, parent),

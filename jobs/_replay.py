@@ -49,8 +49,11 @@ def replay(run: Run, wanted: list[Mapping[str, Any]]) -> list[Series]:
     store, ids = store_of(run), {one["index"] for one in wanted}
     *history, market = versions_of(run, store)
     with workspace(executor="local", store=store) as space:
-        outcomes = calculate_all(definitions, market, space.executor, history)
-        found = [series for outcome in outcomes for series in outcome.series if series.index in ids]
+        found: list[Series] = []
+        for outcome in calculate_all(definitions, market, space.executor, history):
+            found += [series for series in outcome.series if series.index in ids]
+            if len(found) == sum(one["index"] in ids for one in run.record["series"]):
+                break  # only tables would follow
     stored = scan(run, "levels").filter(pl.col("index").is_in(ids)).collect()
     levels = stored.partition_by("index", "return_type", "currency", as_dict=True)
     for series in found:

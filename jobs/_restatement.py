@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from indexcast.jobs._runs import DISCLAIMER, Run, scan
+from indexcast.jobs._runs import DISCLAIMER
 from indexcast.market.problems import some_of
 
 NOTICE = "restatement.txt"
@@ -14,11 +14,10 @@ _VARIANT = ["index", "return_type", "currency"]
 _LISTED = 40
 
 
-def restated_levels(parent: Run, run: Run) -> pl.DataFrame:
+def restated_levels(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFrame:
     """The levels that changed, appeared or vanished within the span that both runs cover."""
     key = [*_VARIANT, "date"]
-    old = scan(parent, "levels").select(*key, old_level="level").collect()
-    new = scan(run, "levels").select(*key, new_level="level").collect()
+    old, new = pl.collect_all([before.select(*key, old_level="level"), after.select(*key, new_level="level")])
     old, new = (
         old.filter(pl.col("date") <= new["date"].max()),
         new.filter(pl.col("date") <= old["date"].max()),
@@ -38,10 +37,10 @@ def restated_levels(parent: Run, run: Run) -> pl.DataFrame:
     return changed.select(*key, "old_level", "new_level", difference_bp=difference).sort(key)
 
 
-def membership_changes(parent: Run, run: Run) -> pl.DataFrame:
+def membership_changes(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFrame:
     """Who is newly in or out at the rebalances that both runs have."""
     key = ["index", "date", "security"]
-    old, new = (scan(one, "holdings").select(key).collect() for one in (parent, run))
+    old, new = pl.collect_all([before.select(key), after.select(key)])
     if old.equals(new):
         old = new = old.clear()
     shared = (

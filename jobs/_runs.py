@@ -87,6 +87,11 @@ def scan(run: Run, name: str) -> pl.LazyFrame:
     )
 
 
+def files_of(run: Run) -> dict[str, Path]:
+    """Those of a run's tables that are on disk."""
+    return {name: table for name, table in run._tables.items() if isinstance(table, Path)}
+
+
 def series_named(run: Run, name: str) -> list[Mapping[str, Any]]:
     """The entries of ``record["series"]`` with this id, or else with this definition, basket, ISIN or RIC."""
     names: dict[str, list[Mapping[str, Any]]] = defaultdict(list)

@@ -1,20 +1,20 @@
 """Reduce outcomes to a run's Arrow tables."""
 
+import itertools
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from indexcast.indices.outcome import Outcome, Series, labelled, table_of
-from indexcast.jobs._files import parquet_options
-from indexcast.kernels.rounding import round_values
+from indexcast.indices.outcome import ALL_TIME, Outcome, Period
+from indexcast.jobs._archive import KEYED_TABLES, KnownFile, Part, RunArchive
+from indexcast.jobs._levels import levels_of, summary_of
+from indexcast.jobs._table_file import TableFile
 from indexcast.market.problems import Notice, Problem
 
 _TEXT, _DATE, _NUMBER = pl.String, pl.Date, pl.Float64
@@ -54,83 +54,169 @@ _ALWAYS: dict[str, dict[str, Any]] = {
 }
 # These grow with members x reviews, so they go to disk as they come, and have exactly these columns.
 _STREAMED = ("holdings", "adjustments", "selections")
-_MOST_UNWRITTEN = 4
+_MOST_UNWRITTEN = 6
+_ROWS_WORTH_WRITING = 250_000
 _ENCODED = pa.dictionary(pa.uint32(), pa.string())
+
+
+class _Kept(NamedTuple):
+    """Rows of the parent's file."""
+
+    file: KnownFile
+    part: Part
+
+
+class _Filed(NamedTuple):
+    period: Period
+    rows: list[pl.DataFrame] | _Kept
 
 
 class Results(ExitStack):
     """Outcomes gathered in the order in which they come, which the definitions alone decide.
 
-    Given a ``folder``, a second thread writes the largest tables there while the calculation goes on.
+    Given a ``folder``, the tables are written there: the largest by a second thread, while the calculation
+    goes on. ``kept`` are the keys of the rows that come from the parent run of the ``archive``.
     """
 
-    def __init__(self, notices: Iterable[Notice] = (), folder: Path | None = None) -> None:
+    def __init__(
+        self, notices: Iterable[Notice] = (), folder: Path | None = None, archive: RunArchive | None = None
+    ) -> None:
         super().__init__()
         self.series: list[dict[str, Any]] = []
         self.failures: dict[str, tuple[Problem, ...]] = {}
-        self._parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
-        self._paths = {name: folder / f"{name}.parquet" for name in _STREAMED} if folder else {}
-        self._files = {name: self._open(name, path) for name, path in self._paths.items()}
+        self.kept: set[str] = set()
+        self._folder, self._archive = folder, archive
+        self._parents = archive.files if archive else {}
+        self._waiting: dict[str, list[_Filed]] = defaultdict(list, {name: [] for name in _ALWAYS})
+        self._sizes: dict[str, list[tuple[str | None, int]]] = defaultdict(list)
+        self._files = {name: self._open(name, _joined(name, []).schema) for name in _STREAMED if folder}
         self._writer = self.enter_context(ThreadPoolExecutor(1))
         self._unwritten: deque[Future[None]] = deque()
         self.add(Outcome(notices=list(notices)))
 
     def add(self, outcome: Outcome) -> None:
         self.failures |= outcome.failures
-        for series in outcome.series:
-            levels = levels_of(series)
-            self._parts["levels"].append(levels)
-            self.series.append(_summary(series, levels))
-        for name, table in outcome.tables.items():
-            if name in self._files:
-                self._await_writes(_MOST_UNWRITTEN)
-                self._unwritten.append(self._writer.submit(self._write, name, table))
-            else:
-                self._parts[name].append(table)
+        self._keep(outcome.kept)
+        self.series += [summary_of(series, is_resumed=bool(outcome.kept)) for series in outcome.series]
+        for period in outcome.periods if outcome.series else ():
+            self._file("levels", _Filed(period, levels_of(outcome.series, period)))
+
+        tables = {name: [table] for name, table in outcome.tables.items()}
         if outcome.notices:
             rows = [[getattr(notice, name) for name in _ALWAYS["warnings"]] for notice in outcome.notices]
-            self._parts["warnings"].append(pl.DataFrame(rows, _ALWAYS["warnings"], orient="row"))
+            tables.setdefault("warnings", []).append(pl.DataFrame(rows, _ALWAYS["warnings"], orient="row"))
+        for name, parts in tables.items():
+            self._file(name, _Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, parts))
 
     def tables(self) -> dict[str, pa.Table | Path]:
-        """The files among them are whole once this object is closed."""
-        tables = {
-            name: self._paths.get(name) or _joined(name, self._parts[name])
-            for name in {**_ALWAYS, **self._parts}
-        }
+        if self._folder is None:
+            return {name: _joined(name, list(_frames(name, filed))) for name, filed in self._waiting.items()}
+        for name, filed in self._waiting.items():
+            if name in self._files:
+                self._send(name)
+            else:
+                new = [frame.clear() for one in filed if isinstance(one.rows, list) for frame in one.rows]
+                self._files[name] = self._open(name, _joined(name, new).schema)
+                self._write(name, filed)
         self._await_writes(0)
-        return tables
+        layouts = {name: file.finish() for name, file in self._files.items()}
+        if self._archive:
+            self._archive.note(layouts)
+        return {name: self._files[name].path for name in self._waiting}
 
-    def _open(self, name: str, path: Path) -> pq.ParquetWriter:
-        schema = _joined(name, []).schema
-        return self.enter_context(pq.ParquetWriter(path, schema, **parquet_options(schema)))
+    def not_kept(self, name: str, old: pl.LazyFrame, new: pl.LazyFrame) -> tuple[pl.LazyFrame, pl.LazyFrame]:
+        """Of a table of the parent and of this run, the rows that may differ."""
+        if not self.kept:
+            return old, new
+        theirs = [(part.key, part.rows) for part in self._parents[name].layout.parts]
+        return _without(old, theirs, self.kept), _without(new, self._sizes[name], self.kept)
 
-    def _write(self, name: str, table: pl.DataFrame) -> None:
-        if table.height:
-            self._files[name].write_table(_joined(name, [table]))
+    def _keep(self, keys: Sequence[str]) -> None:
+        self.kept.update(keys)
+        for name in KEYED_TABLES if keys else ():
+            file = self._parents[name]
+            parts = {part.key: part for part in file.layout.parts}
+            self._file(
+                name, *(_Filed(Period(key=key), _Kept(file, parts[key])) for key in keys if key in parts)
+            )
+
+    def _file(self, name: str, *filed: _Filed) -> None:
+        waiting = self._waiting[name]
+        for period, rows in filed:
+            size = rows.part.rows if isinstance(rows, _Kept) else sum(frame.height for frame in rows)
+            self._sizes[name].append((period.key, size))
+        waiting += filed
+        # Small tables that belong to no period wait for each other, and share a row group.
+        if name in self._files and waiting:
+            waiting_rows = sum(size for _, size in self._sizes[name][-len(waiting) :])
+            if waiting[-1].period != ALL_TIME or waiting_rows >= _ROWS_WORTH_WRITING:
+                self._send(name)
+
+    def _open(self, name: str, schema: pa.Schema) -> TableFile:
+        assert self._folder is not None
+        file = TableFile(self._folder / f"{name}.parquet", schema, self._parents.get(name))
+        self.callback(self._close, file)
+        return file
+
+    def _close(self, file: TableFile) -> None:
+        self._writer.shutdown()
+        file.close()
+
+    def _send(self, name: str) -> None:
+        self._await_writes(_MOST_UNWRITTEN)
+        self._unwritten.append(self._writer.submit(self._write, name, self._waiting[name]))
+        self._waiting[name] = []
+
+    def _write(self, name: str, filed: list[_Filed]) -> None:
+        file = self._files[name]
+        for period, neighbours in itertools.groupby(filed, lambda one: one.period):
+            first, *others = neighbours
+            if isinstance(first.rows, _Kept) and file.parent:
+                file.add(period.key, file.parent.piece(first.rows.part))
+            else:
+                file.add(
+                    period.key,
+                    _with_schema(_joined(name, list(_frames(name, [first, *others]))), file.schema),
+                )
 
     def _await_writes(self, left: int) -> None:
         while len(self._unwritten) > left:
             self._unwritten.popleft().result()
 
 
-def levels_of(series: Series) -> pl.DataFrame:
-    divisor = np.full(series.level.size, np.nan) if series.divisor is None else series.divisor
-    figures = {"level": round_values(series.level, series.decimals), "divisor": divisor}
-    table = table_of({"date": series.dates, **figures, **series.columns})
-    variant = {"index": series.index, "return_type": series.return_type, "currency": series.currency}
-    return labelled(table, **variant, basket=series.basket)
+def _frames(name: str, filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
+    for _, rows in filed:
+        if isinstance(rows, list):
+            yield from rows
+            continue
+        parts = rows.file.layout.parts
+        first = sum(part.rows for part in parts[: parts.index(rows.part)])
+        kept = pl.scan_parquet(rows.file.path, glob=False).slice(first, rows.part.rows)
+        # Any other columns are those of other families.
+        yield kept.select(list(_ALWAYS.get(name, [pl.all()]))).collect()
 
 
-def _summary(series: Series, levels: pl.DataFrame) -> dict[str, Any]:
-    return {
-        **{
-            name: getattr(series, name) for name in ("index", "return_type", "currency", "basket", "decimals")
-        },
-        "definition": series.definition or series.index,
-        "first": str(series.dates[0]),
-        "last": str(series.dates[-1]),
-        "level": levels["level"][-1],
-    }
+def _without(table: pl.LazyFrame, sizes: Iterable[tuple[str | None, int]], keys: set[str]) -> pl.LazyFrame:
+    slices, first = [], 0
+    for is_left_out, neighbours in itertools.groupby(sizes, lambda part: part[0] in keys):
+        rows = sum(size for _, size in neighbours)
+        slices += [] if is_left_out else [table.slice(first, rows)]
+        first += rows
+    return pl.concat(slices or [table.clear()])
+
+
+def _with_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    if table.schema == schema:
+        return table
+    return pa.table(
+        [
+            table[field.name].cast(field.type)
+            if field.name in table.schema.names
+            else pa.nulls(len(table), field.type)
+            for field in schema
+        ],
+        schema=schema,
+    )
 
 
 def _joined(name: str, parts: list[pl.DataFrame]) -> pa.Table:

@@ -36,6 +36,7 @@ class Valuation(NamedTuple):
 
 class Terms(NamedTuple):
     start_level: float
+    start_divisor: float  # NaN, unless the chain is resumed
     share_decimals: int
     divisor_decimals: int
 
@@ -113,7 +114,9 @@ def chain_divisors(
             outgoing, value = value, converted(values, columns[session] + review, session)
             # Scaling the old divisor equals value / level, and leaves it untouched if nothing changed.
             exact = divisor * (value / outgoing) if t > 0 else value / level
-            divisor = out_chain.rebalanced[review] = round_half_away(exact, terms.divisor_decimals)
+            is_given = t == 0 and not np.isnan(terms.start_divisor)
+            divisor = terms.start_divisor if is_given else round_half_away(exact, terms.divisor_decimals)
+            out_chain.rebalanced[review] = divisor
             if itemises:
                 items = _note(out_items, items, session, REBALANCE, -1, np.nan, np.nan, divisor)
 

@@ -1,10 +1,8 @@
 """What a basket is worth each day, in each of its price currencies."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, helper, kernel
+from indexcast.kernels.jit import Floats, Ints, helper, kernel
 from indexcast.kernels.positions import Spans
 from indexcast.kernels.rounding import round_half_away
 from indexcast.kernels.simd import AHEAD, MOST_DAYS, add_rows
@@ -31,7 +29,7 @@ def market_values(
     the new ones'. The vectors run along the days, so each day's sum is made security by security,
     in the same order on any processor.
     """
-    first_review, stop_review = _reviews_over(review_starts, first_day, stop_day)
+    first_review, stop_review = reviews_over(review_starts, first_day, stop_day)
     first_held, (width, held) = max(first_day, review_starts[0]), (closes.shape[1], spans.offsets)
     out = np.zeros((group_count, stop_day - first_held + stop_review - first_review - 1))
     most = np.diff(held[first_review : stop_review + 1]).max()
@@ -77,53 +75,5 @@ def market_values(
 
 
 @helper
-def _reviews_over(starts: Ints, first_day: int, stop_day: int) -> tuple[int, int]:
+def reviews_over(starts: Ints, first_day: int, stop_day: int) -> tuple[int, int]:
     return int(np.searchsorted(starts[1:], first_day)), int(np.searchsorted(starts[:-1], stop_day))
-
-
-class Gaps(NamedTuple):
-    """By security: the sessions on which it was held at a carried price."""
-
-    sessions: Ints
-    first: Ints
-    last: Ints
-    oldest: Bytes
-
-
-@kernel
-def find_gaps(
-    ages: Bytes,
-    rows: Ints,
-    resting: Bytes,
-    first_day: int,
-    stop_day: int,
-    is_session: Flags,
-    spans: Spans,
-    review_starts: Ints,
-    out: Gaps,
-    out_quoted: Flags,
-) -> None:
-    """Tally one block's carried prices, and mark the days on which any member was quoted."""
-    first_review, stop_review = _reviews_over(review_starts, first_day, stop_day)
-    for span in range(spans.offsets[first_review], spans.offsets[stop_review]):
-        security = spans.security[span]
-        first, stop = max(spans.first[span], first_day), min(spans.stop[span], stop_day)
-        if stop <= first:
-            continue
-        row = rows[security]
-        if row >= 0:
-            held_ages, is_open = ages[row, first - first_day : stop - first_day], is_session[first:stop]
-            quoted, missing = out_quoted[first:stop], np.uint8(0)
-            for i in range(held_ages.size):
-                quoted[i] |= held_ages[i] == 0
-                missing |= np.uint8(held_ages[i] != 0) & np.uint8(is_open[i])
-            if not missing:
-                continue
-        # A rebalance day is in the spans of two reviews.
-        for day in range(max(first, out.last[security] + 1), stop):
-            age = ages[row, day - first_day] if row >= 0 else resting[security]
-            if age and is_session[day]:
-                if out.sessions[security] == 0:
-                    out.first[security] = day
-                out.sessions[security] += 1
-                out.last[security], out.oldest[security] = day, max(out.oldest[security], age)

@@ -55,6 +55,12 @@ class Ledger(NamedTuple):
     receives: Flags
 
 
+class Tally(NamedTuple):
+    currencies: Flags  # that are ever held
+    notionals: Floats  # by review
+    vanished: Ints  # by day: holdings that were rounded to no shares
+
+
 @kernel
 def actions_concerning(securities: Ints, actions: Actions, security_count: int) -> Ints:
     """The rows of the actions of these securities, and of what is spun off from them."""
@@ -80,12 +86,16 @@ def walk(
     currency_codes: Ints,
     out_spans: Spans,
     out_ledger: Ledger,
-    out_currencies: Flags,
-) -> tuple[int, int, int]:
-    """Follow each review's shares from their fixing to the next review, and mark the currencies held.
+    out_tally: Tally,
+) -> tuple[int, int]:
+    """Follow each review's shares from their fixing to the next review.
 
-    ``action_days`` turns an action's session into a day. Returns the ledger's length, the first
-    day on which nothing is held or else -1, and how many holdings were rounded to nothing.
+    1. They follow the actions until they take effect, and are rounded.
+    2. Each later action that meets a holding goes into the ledger, and may change it.
+    3. The holdings and their changes are written as spans.
+
+    ``action_days`` turns an action's session into a day. Returns the ledger's length, and the first
+    day on which nothing is held or else -1.
     """
     count, most_changes = currency_codes.size, out_ledger.action.size
     # A review's members have slots: the planned ones in order, then any that are spun off.
@@ -132,7 +142,7 @@ def walk(
         )
         return entry + 1
 
-    entries, vanished, spans = 0, 0, 0
+    entries, spans = 0, 0
     out_spans.offsets[0] = 0
     for review in range(reviews.scaled.size):
         start, end = reviews.starts[review], reviews.starts[review + 1] + 1
@@ -153,14 +163,16 @@ def walk(
                 held[slot_of[other]] += shares * effects.given[i]
             held[slot_of[actions.security[i]]] = 0.0 if step >= MERGER else shares * effects.multiplier[i]
 
-        members, changes = 0, 0
+        members, vanished, changes = 0, 0, 0
         round_into(held[:slots], decimals, opening)
         for slot in range(slots):
             vanished += (opening[slot] == 0) & (held[slot] != 0)
             held[slot] = opening[slot]
             members += opening[slot] != 0
+        out_tally.notionals[review] = notional
+        out_tally.vanished[start] += vanished
         if members == 0:
-            return entries, start, vanished
+            return entries, start
 
         for i in reviews.actions[reviews.first_live[review] : reviews.first_live[review + 1]]:
             step, other, shares = actions.step[i], actions.other[i], shares_of(actions.security[i])
@@ -177,9 +189,9 @@ def walk(
                 after = round_half_away(shares * effects.multiplier[i], decimals)
                 changes = change(slot_of[actions.security[i]], day, after, changes)
                 members -= after == 0
-                vanished += after == 0 and step < MERGER
+                out_tally.vanished[day] += after == 0 and step < MERGER
                 if members == 0 and day < reviews.starts[-1]:
-                    return entries, day, vanished
+                    return entries, day
 
         _put_in_order(member, securities.size, slots, order)
         if review + 1 < sizing.spun_offsets.size:
@@ -220,9 +232,9 @@ def walk(
         for security in member[:slots]:
             slot_of[np.uint32(security)] = -1
         for security in out_spans.security[out_spans.offsets[review] : spans]:
-            out_currencies[np.uint32(currency_codes[np.uint32(security)])] = True
+            out_tally.currencies[np.uint32(currency_codes[np.uint32(security)])] = True
         out_spans.offsets[review + 1] = spans
-    return entries, -1, vanished
+    return entries, -1
 
 
 @borrowing

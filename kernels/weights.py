@@ -7,12 +7,12 @@ from indexcast.kernels.positions import Spans
 
 
 @kernel
-def opening_holdings(spans: Spans, starts: Ints) -> tuple[Ints, Ints, Floats, Floats]:
-    """For each member of each review: the review, the security, its shares, and its shares before."""
-    room, count = spans.security.size, 0
+def opening_holdings(spans: Spans, starts: Ints, first: int, stop: int) -> tuple[Ints, Ints, Floats, Floats]:
+    """For each member of the reviews ``first:stop``: which review, the security, its new and old shares."""
+    room, count = spans.offsets[stop] - spans.offsets[first], 0
     reviews, securities = np.empty(room, np.int32), np.empty(room, np.int32)
     shares, old_shares = np.empty(room), np.zeros(room)
-    for review in range(starts.size - 1):
+    for review in range(first, stop):
         old, day = spans.offsets[max(review - 1, 0)], starts[review]
         for span in range(spans.offsets[review], spans.offsets[review + 1]):
             if spans.first[span] != day:
@@ -22,7 +22,7 @@ def opening_holdings(spans: Spans, starts: Ints) -> tuple[Ints, Ints, Floats, Fl
                 if spans.security[old] == security and spans.stop[old] > day:
                     old_shares[count] = spans.shares[old]
                 old += 1
-            reviews[count], securities[count], shares[count] = review, security, spans.shares[span]
+            reviews[count], securities[count], shares[count] = review - first, security, spans.shares[span]
             count += 1
     return reviews[:count], securities[:count], shares[:count], old_shares[:count]
 
@@ -47,5 +47,4 @@ def weigh(
         old_weight = weights[i] * (old_shares[i] / shares[i]) / old_values[reviews[i]]
         weights[i] /= totals[reviews[i]]
         turnover[reviews[i]] += np.maximum(weights[i] - old_weight, 0.0)
-    turnover[0] = np.nan
     return weights, turnover

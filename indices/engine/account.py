@@ -13,7 +13,7 @@ from indexcast.indices.engine.holdings import hold, unvalued
 from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.opening import prices_before_first_tick, theoretical_prices
 from indexcast.indices.engine.plan import Plan, Review, Variant
-from indexcast.indices.outcome import Moment
+from indexcast.indices.outcome import Moment, Period
 from indexcast.kernels import arena
 from indexcast.kernels.divisors import Chain, Income, Items, Terms, Valuation, chain_divisors
 from indexcast.kernels.jit import Floats, Ints, sliced
@@ -125,7 +125,8 @@ class EquityAccount:
         return float(self.chain.divisor[self._session(date) - self.start + (moment == "open")])
 
     def adjustments(self, date: dt.date) -> pl.DataFrame:
-        return self.every_adjustment(by_security=True).filter(pl.col("date") == date)
+        one_day = Period(as_day(date), as_day(date) + 1)
+        return adjustments_table(self.events, self.is_standard, [self.items(by_security=True)], one_day)[0]
 
     def remarks(self, date: dt.date) -> list[str]:
         session = self._session(date)
@@ -136,16 +137,15 @@ class EquityAccount:
             [f"{count:,} of {held.size:,} members had no quote that day and were carried."] if count else []
         )
 
-    def every_adjustment(self, *, by_security: bool) -> pl.DataFrame:
-        """Unless ``by_security``, the regular dividends of a day make one row, with no security."""
+    def items(self, *, by_security: bool) -> Items:
+        """Every adjustment. Unless ``by_security``, a day's regular dividends make one, with no security."""
         holdings, income = self.holdings, self.leg.income(self.variant, by_security=by_security)
         items = empty_items(
             holdings.sessions.size
             + holdings.ledger.action.size
             + max(income.receipts.row.size, self.leg.dates.size)
         )
-        count = self._chain(income, items)[1]
-        return adjustments_table(self.events, sliced(items, slice(count)), self.is_standard)
+        return sliced(items, slice(self._chain(income, items)[1]))
 
     def _chain(self, income: Income, items: Items) -> tuple[Chain, int]:
         holdings, method = self.holdings, self.leg.basket.method
@@ -157,7 +157,9 @@ class EquityAccount:
             fx=self.fx,
             currencies=self.events.market.currency_codes,
         )
-        terms = Terms(float(self.variant.start_level), method.share_decimals, method.divisor_decimals)
+        resumed = self.leg.basket.resumed
+        start = float(self.variant.start_level), resumed.divisors[self.variant] if resumed else np.nan
+        terms = Terms(*start, method.share_decimals, method.divisor_decimals)
         level, divisor = arena.empty((2, self.leg.dates.size + 1))
         chain = Chain(level[:-1], divisor, np.empty(holdings.sessions.size))
         events = holdings.ledger, self.events.actions, self.effects
@@ -192,5 +194,5 @@ class EquityAccount:
             plan.amounts[rows],
             plan.by_weight[review],
         )
-        holdings = hold(replace(basket, plan=Plan.of([today])), self.events, self.effects)
+        holdings = hold(replace(basket, plan=Plan.of([today])), self.events, self.effects, basket.notional)
         return holdings.held(0, self.events.days[session])

@@ -1,17 +1,22 @@
 """Baskets to outcomes: their series, with the holdings, adjustments and warnings behind them."""
 
+import functools
+import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import cast
 
-import numpy as np
 import polars as pl
 
 from indexcast.indices.engine.account import EquityAccount
-from indexcast.indices.engine.assumptions import basket_warnings, variant_notices
+from indexcast.indices.engine.adjustments import adjustments_table
 from indexcast.indices.engine.levels import Engine
-from indexcast.indices.engine.plan import Basket
-from indexcast.indices.outcome import Outcome, Series, labelled, table_of
-from indexcast.kernels.weights import opening_holdings, weigh
+from indexcast.indices.engine.member_warnings import member_warnings
+from indexcast.indices.engine.plan import Basket, Resumption
+from indexcast.indices.engine.rebalances import rebalance_tables
+from indexcast.indices.engine.series_warnings import series_notices
+from indexcast.indices.outcome import ALL_TIME, VARIANT, Outcome, Period, Series, labels_of
+from indexcast.kernels.divisors import Items
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem
 from indexcast.market.tasks import Mapper
@@ -20,12 +25,47 @@ from indexcast.market.tasks import Mapper
 MOST_ITEMISED_MEMBERS = 600
 
 
+@dataclass(frozen=True, eq=False)
+class Calculated:
+    """A basket's series. An index fails as a whole if any of its variants does."""
+
+    basket: Basket
+    series: list[Series]
+    failures: dict[str, tuple[Problem, ...]]
+
+    @functools.cached_property
+    def accounts(self) -> list[EquityAccount]:
+        return [cast(EquityAccount, one.account) for one in self.series]
+
+    @functools.cached_property
+    def items(self) -> list[Items]:
+        by_security = self._first_members <= MOST_ITEMISED_MEMBERS
+        return [account.items(by_security=by_security) for account in self.accounts]
+
+    def resumption(self, review: int) -> Resumption:
+        return Resumption(
+            {account.variant: account.chain.rebalanced[review] for account in self.accounts},
+            {account.variant: account.holdings.notionals[review] for account in self.accounts},
+            self._first_members,
+        )
+
+    @property
+    def _first_members(self) -> int:
+        return self.basket.resumed.first_members if self.basket.resumed else int(self.basket.plan.offsets[1])
+
+
 def calculate(
     market: Market, baskets: Sequence[Basket], mapper: Mapper, engine: Engine | None = None
 ) -> Iterator[Outcome]:
-    """An outcome for each basket. An index fails as a whole if any of its variants does."""
-    results = (engine or Engine(market)).outcomes(baskets, mapper)
-    for basket, found in zip(baskets, results, strict=True):
+    """An outcome for each basket."""
+    for calculated in calculate_series(engine or Engine(market), baskets, mapper):
+        outcome = tabulate([calculated], ALL_TIME)
+        outcome.series, outcome.failures = calculated.series, calculated.failures
+        yield outcome
+
+
+def calculate_series(engine: Engine, baskets: Sequence[Basket], mapper: Mapper) -> Iterator[Calculated]:
+    for basket, found in zip(baskets, engine.outcomes(baskets, mapper), strict=True):
         failures: dict[str, tuple[Problem, ...]] = {}
         for variant, error in zip(basket.variants, found, strict=True):
             if isinstance(error, InputError):
@@ -33,61 +73,30 @@ def calculate(
                     dict.fromkeys(failures.get(variant.index, ()) + error.problems)
                 )
         series = [one for one in found if isinstance(one, Series) and one.index not in failures]
-        yield _outcome(basket, series, failures) if series else Outcome(failures=failures)
+        yield Calculated(basket, series, failures)
 
 
-def _outcome(basket: Basket, series: list[Series], failures: dict[str, tuple[Problem, ...]]) -> Outcome:
-    accounts = [cast(EquityAccount, one.account) for one in series]
-    by_security = basket.plan.offsets[1] <= MOST_ITEMISED_MEMBERS
-    adjustments = [
-        labelled(
-            account.every_adjustment(by_security=by_security),
-            index=one.index,
-            return_type=one.return_type,
-            currency=one.currency,
-        )
-        for one, account in zip(series, accounts, strict=True)
-    ]
-    with_own_shares = accounts if accounts[0].is_standard else accounts[:1]
-    holdings, rebalances = zip(*map(_holdings, with_own_shares), strict=True)
-    tables = {
-        "holdings": pl.concat(holdings),
-        "rebalances": pl.concat(rebalances),
-        "adjustments": pl.concat(adjustments),
-        "warnings": basket_warnings(accounts[0].leg),
+def tabulate(baskets: Sequence[Calculated], period: Period) -> Outcome:
+    """A period's tables and notices, which depend on nothing before the review in force at its start."""
+    baskets = [one for one in baskets if one.series and one.series[0].dates[0] < period.stop]
+    if not baskets:
+        return Outcome(periods=[period])
+    # Only under the standard formula do a basket's variants differ in their shares.
+    holding = [own for one in baskets for own in one.accounts[: None if one.accounts[0].is_standard else 1]]
+    tables = rebalance_tables(holding, period) | {
+        "adjustments": _adjustments(baskets, period),
+        "warnings": member_warnings([one.accounts[0].leg for one in baskets], period),
     }
-    notices = [notice for account in accounts for notice in variant_notices(account)]
-    return Outcome(series, tables, list(dict.fromkeys(notices)), failures)
+    notices = [notice for one in baskets for notice in series_notices(one.accounts, period)]
+    return Outcome(tables=tables, notices=notices, periods=[period])
 
 
-def _holdings(account: EquityAccount) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each rebalance's members, and its turnover. Only the standard formula's differ by variant."""
-    events, holdings, basket = account.events, account.holdings, account.leg.basket
-    reviews, securities, shares, old_shares = opening_holdings(holdings.spans, holdings.starts)
-    prices = events.prices(holdings.starts[reviews], securities)
-    # Weights are the same in any currency, but only to the last bit in one and the same.
-    for currency in (basket.currency, account.variant.currency):
-        rates = events.fx(currency, holdings.currencies)[:, holdings.sessions]
-        columns = holdings.starts[:-1] - holdings.starts[0] + np.arange(holdings.sessions.size) - 1
-        outgoing = account.leg.values[:, columns]
-        old_values = np.where(outgoing != 0, outgoing * rates[holdings.currencies], 0.0).cumsum(axis=0)[-1]
-        codes = events.market.currency_codes
-        weights, turnover = weigh(reviews, securities, shares, old_shares, prices, codes, rates, old_values)
-        if not np.isnan(turnover[1:]).any() and not np.isnan(weights[0]):
-            break
-
-    members = {
-        "date": pl.Series(account.rebalances).gather(reviews),
-        "security": events.market.equities.names(securities),
-        "shares": shares / account.chain.rebalanced[reviews] if account.is_standard else shares,
-        "weight": weights,
-    }
-    summary = {"date": account.rebalances, "members": np.bincount(reviews), "turnover": turnover}
-    labels = {
-        name: getattr(account.variant, name) if account.is_standard else None
-        for name in ("return_type", "currency")
-    }
-    return (
-        labelled(pl.DataFrame(members), index=basket.id, **labels),
-        labelled(table_of(summary), index=basket.id, **labels),
-    )
+def _adjustments(baskets: Sequence[Calculated], period: Period) -> pl.DataFrame:
+    tables = []
+    for events, neighbours in itertools.groupby(baskets, lambda one: one.accounts[0].events):
+        sharing = list(neighbours)
+        items = [own for one in sharing for own in one.items]
+        table, sizes = adjustments_table(events, events.view.formula == "standard", items, period)
+        labels = {name: [getattr(own, name) for one in sharing for own in one.series] for name in VARIANT}
+        tables.append(pl.DataFrame([*labels_of(sizes, **labels), *table]))
+    return pl.concat(tables)

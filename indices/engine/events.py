@@ -12,7 +12,7 @@ from indexcast.kernels import actions as steps
 from indexcast.kernels import arena
 from indexcast.kernels.actions import Effects, Treatment, resolve_effects
 from indexcast.kernels.dividends import Dividends, find_plain
-from indexcast.kernels.jit import Bytes, Floats, Ints, frozen, sliced
+from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, frozen, sliced
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market import calendars
 from indexcast.market.actions import KIND, for_kernels
@@ -80,6 +80,11 @@ class Events:
         return pl.Series(self.sessions)
 
     @functools.cached_property
+    def is_session(self) -> Flags:
+        """For each day of the prices."""
+        return frozen(np.bincount(self.days[:-1], minlength=self.days[-1]) > 0)
+
+    @functools.cached_property
     def kinds(self) -> Bytes:
         """Each action's position in ``KIND``."""
         return self.table["kind"].cast(KIND).to_physical().to_numpy()
@@ -134,11 +139,11 @@ class Events:
         return self._taxes[investor]
 
     def lacks_rates(self, investor: str | None) -> bool:
-        """Whether any plain dividend has no withholding rate."""
+        """Whether any distribution has no withholding rate."""
         if investor not in self._lacks_rates:
             rows = slice(self.dividends.first[0], self.dividends.first[-1])
             unknown = np.isnan(self.payouts.taxes(investor)[rows]) & (self.dividends.payer[rows] > 0)
-            self._lacks_rates[investor] = bool(unknown.any())
+            self._lacks_rates[investor] = bool(unknown.any() or np.isnan(self.taxes(investor)).any())
         return self._lacks_rates[investor]
 
     def effects(self, basket: Basket, variant: Variant) -> Effects:

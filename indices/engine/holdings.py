@@ -15,6 +15,7 @@ from indexcast.kernels.positions import (
     Reviews,
     Sizing,
     Spans,
+    Tally,
     actions_concerning,
     currencies_of,
     walk,
@@ -35,7 +36,8 @@ class Holdings:
     spans: Spans
     ledger: Ledger
     currencies: Ints  # the price currencies that are ever held: values are grouped by these
-    vanished: int  # holdings that were rounded to no shares
+    notionals: Floats  # by review: what weights were turned into
+    vanished: Ints  # by day: holdings that were rounded to no shares
 
     def held(self, review: int, day: int) -> tuple[Ints, Floats]:
         spans = sliced(self.spans, slice(*self.spans.offsets[review : review + 2]))
@@ -43,7 +45,7 @@ class Holdings:
         return spans.security[current], spans.shares[current]
 
 
-def hold(basket: Basket, events: Events, effects: Effects) -> Holdings:
+def hold(basket: Basket, events: Events, effects: Effects, notional: float) -> Holdings:
     plan, actions, market = basket.plan, events.actions, events.market
     sessions = _review_sessions(basket, events)
     count = sessions.size
@@ -77,11 +79,12 @@ def hold(basket: Basket, events: Events, effects: Effects) -> Holdings:
     security, first, stop = arena.empty((3, room), np.int32)
     spans = Spans(np.empty(count + 1, np.int64), security, first, stop, arena.empty(room))
     ledger = Ledger(arena.empty(changes, np.int32), arena.empty(changes), arena.empty(changes, np.bool_))
-    sizing = _sizing(basket, events, reviews)
-    currencies = np.zeros(len(market.currencies), np.bool_)
-    outputs = spans, ledger, currencies
-    entries, empty_day, vanished = walk(
-        reviews, sizing, actions, effects, events.days, market.currency_codes, *outputs
+    sizing = _sizing(basket, events, reviews, notional)
+    tally = Tally(
+        np.zeros(len(market.currencies), np.bool_), np.empty(count), np.zeros(events.days[-1] + 1, np.int32)
+    )
+    entries, empty_day = walk(
+        reviews, sizing, actions, effects, events.days, market.currency_codes, spans, ledger, tally
     )
     if empty_day >= 0:
         date = events.sessions[np.searchsorted(events.days, empty_day)].item()
@@ -90,7 +93,10 @@ def hold(basket: Basket, events: Events, effects: Effects) -> Holdings:
         )
 
     spans = sliced(spans, slice(spans.offsets[-1]))._replace(offsets=spans.offsets)
-    ledger, held_currencies = sliced(ledger, slice(entries)), np.flatnonzero(currencies).astype(np.int32)
+    ledger, held_currencies = (
+        sliced(ledger, slice(entries)),
+        np.flatnonzero(tally.currencies).astype(np.int32),
+    )
     if basket.method.constant_shares:
         _refuse_unvalued_spin_offs(events, ledger)
     return Holdings(
@@ -99,7 +105,8 @@ def hold(basket: Basket, events: Events, effects: Effects) -> Holdings:
         frozen(spans),
         frozen(ledger),
         frozen(held_currencies),
-        vanished,
+        tally.notionals,
+        tally.vanished,
     )
 
 
@@ -171,7 +178,7 @@ def _shares_per_unit(
     return shares
 
 
-def _sizing(basket: Basket, events: Events, reviews: Reviews) -> Sizing:
+def _sizing(basket: Basket, events: Events, reviews: Reviews, notional: float) -> Sizing:
     method, actions = basket.method, events.actions
     closes = spun_closes = np.empty(0)
     spun_offsets, spun = np.empty(0, np.int64), np.empty(0, np.int32)
@@ -189,7 +196,7 @@ def _sizing(basket: Basket, events: Events, reviews: Reviews) -> Sizing:
         spun = actions.other[reviews.actions[spin_offs[chosen]]]
         spun_closes = _closes(basket, events, *when, sizes, spun)[1]
     rules = method.share_decimals, method.pending_follows_ratios_only
-    return Sizing(float(basket.notional), closes, spun_offsets, spun, spun_closes, *rules)
+    return Sizing(float(notional), closes, spun_offsets, spun, spun_closes, *rules)
 
 
 def _closes(

@@ -42,7 +42,8 @@ class Leg:
 
     def __init__(self, basket: Basket, events: Events, variants: Sequence[Variant]) -> None:
         self.basket, self.events = basket, events
-        self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]))
+        notional = basket.resumed.notionals[variants[0]] if basket.resumed else basket.notional
+        self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]), notional)
         self.dates: Dates = events.sessions[holdings.sessions[0] : -1]
         self.session_columns = frozen(events.days[:-1] - holdings.starts[0])
         groups = frozen(events.groups(holdings.currencies))

@@ -1,6 +1,6 @@
 """What the engine is given: who is held from when, by which method, in which variants."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -68,6 +68,14 @@ class Plan:
             ),
         )
 
+    def review(self, number: int) -> Review:
+        rows = slice(*self.offsets[number : number + 2])
+        days = self.fixed[number], self.effective[number]
+        selected = (self.fixed if self.selected is None else self.selected)[number]
+        return Review(
+            *days, self.securities[rows], self.amounts[rows], bool(self.by_weight[number]), selected
+        )
+
 
 @dataclass(frozen=True)
 class Method:
@@ -102,6 +110,14 @@ class Variant:
     investor: str | None = None
 
 
+class Resumption(NamedTuple):
+    """Where an index stood when a review took effect, for a plan that begins with that review."""
+
+    divisors: Mapping[Variant, float]
+    notionals: Mapping[Variant, float]
+    first_members: int  # at the index's real start
+
+
 @dataclass(frozen=True, eq=False)
 class Basket:
     """A plan and all the series that share it.
@@ -110,6 +126,8 @@ class Basket:
     variants are asked for. Weights become shares worth ``notional``; if shares are rounded, later
     reviews take the value of the outgoing basket instead. ``actions``, in the form of
     ``Market.actions``, replaces the market's own for a family that treats some events differently.
+
+    A basket that is ``resumed`` has the bits of the whole history from the day after its first review.
     """
 
     id: str
@@ -119,3 +137,4 @@ class Basket:
     currency: str
     notional: float = 1e9
     actions: pl.DataFrame | None = None
+    resumed: Resumption | None = None

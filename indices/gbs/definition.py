@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from indexcast.indices.definition import Country, Settings
-from indexcast.indices.screening.benchmarks import BenchmarkDefinition, Buffered
+from indexcast.indices.definition import Country
+from indexcast.indices.screening.definition import BenchmarkDefinition, Buffered
 from indexcast.indices.screening.vocabulary import exchange_code
+from indexcast.indices.settings import Settings
 
 Amount = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -7,8 +7,9 @@ from indexcast.indices.families import Hours
 from indexcast.indices.gbs.definition import GbsDefinition
 from indexcast.indices.gbs.reviews import GbsReviews
 from indexcast.indices.gbs.sentences import RULES
-from indexcast.indices.screening.benchmarks import VARIANT_PATTERN, Benchmarks, variant_keys
 from indexcast.indices.screening.needs import Need, benchmark_needs, unmet
+from indexcast.indices.screening.series_family import VARIANT_PATTERN, SeriesFamily, variant_keys
+from indexcast.indices.screening.series_run import Rulebook
 from indexcast.indices.screening.universe import universe_of
 from indexcast.indices.screening.vocabulary import exchange_code
 from indexcast.market.market import Market
@@ -69,6 +70,8 @@ def _lacks(definition: GbsDefinition, market: Market) -> list[Problem]:
     )
 
 
-_SERIES = Benchmarks(__package__, GbsDefinition, _identify, _lacks, GbsReviews, RULES, _OVERRIDE_KINDS)
+_SERIES = SeriesFamily(
+    __package__, GbsDefinition, _identify, _lacks, Rulebook(GbsReviews, RULES, _OVERRIDE_KINDS)
+)
 
 FAMILY = _SERIES.family(lambda _: Hours("09:00", "22:30", "Europe/Berlin"))

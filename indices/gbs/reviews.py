@@ -5,7 +5,7 @@ depend on who is a member: screen listings, keep one for each security, rank eac
 into buckets. A region is then just the union of its countries.
 """
 
-import datetime as dt
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +16,19 @@ from indexcast.indices.gbs.countries import UNKNOWN, Countries
 from indexcast.indices.gbs.definition import GbsDefinition
 from indexcast.indices.gbs.screens import choose_listings, ipo_dates, is_recent, screen_tradability
 from indexcast.indices.gbs.sentences import RULES, STRUCK
+from indexcast.indices.outcome import Period
 from indexcast.indices.screening.assumptions import (
     assumptions,
     first_day_of_shares,
     missing_rate,
     unknown_holidays,
 )
-from indexcast.indices.screening.benchmarks import Planned
 from indexcast.indices.screening.cascade import Cascade, Judged
 from indexcast.indices.screening.history import NEVER
 from indexcast.indices.screening.liquidity import Liquidity, Request, measure_liquidity, session_flags
 from indexcast.indices.screening.members import Held, Members, Standing, struck_rows
 from indexcast.indices.screening.overrides import Overrides
+from indexcast.indices.screening.planning import Planned, Progress, is_within
 from indexcast.indices.screening.ranking import group_maximum
 from indexcast.indices.screening.reviews import ReviewDates, review_dates
 from indexcast.indices.screening.universe import Snapshot, universe_of
@@ -49,6 +50,7 @@ class _Listings(NamedTuple):
     venue: Longs
     ipo: Dates
     tested: Longs
+    markets_begin: Dates
 
 
 class _Decided(NamedTuple):
@@ -64,13 +66,19 @@ class _Decided(NamedTuple):
 
 class GbsReviews:
     def __init__(
-        self, definition: GbsDefinition, market: Market, overrides: Overrides, mapper: Mapper
+        self,
+        definition: GbsDefinition,
+        market: Market,
+        overrides: Overrides,
+        mapper: Mapper,
+        progress: Progress,
     ) -> None:
+        self.progress, state = progress, progress.state
         overrides.check_texts("bucket", BUCKET_OF)
         self._rules, self._selection, self._overrides = definition.universe, definition.selection, overrides
         self._universe = universe = universe_of(market)
         self._countries = Countries(self._rules.markets, overrides)
-        self._members = Members(universe, overrides, definition.method())
+        self._members = Members(universe, overrides, definition.method(), state)
         self._unconverted: dict[int, Problem] = {}  # by country
         self._is_unstated = (
             market.listings["currency"].to_numpy() == UNSTATED if UNSTATED in market.currencies else None
@@ -79,8 +87,13 @@ class GbsReviews:
         days = universe.prices.days
         earliest = max(days[0] + _DAYS_IN_A_MONTH * self._rules.short_months, first_day_of_shares(market))
         dates = review_dates(definition.schedule, definition.calendar, definition.start, earliest, days[-1])
-        self._markets_begin = np.full(len(self._countries.names) + 1, NEVER)
-        listings = [self._listings(review) for review in dates]
+        left, self._review_count = progress.left_of(dates), len(dates)
+        # By country: its first quote, and how often and from when it has had no security at a review.
+        never = np.full(len(self._countries.names) + 1, NEVER)
+        self._markets_begin = state["markets_begin"] if state else never
+        self._times_empty = state["times_empty"] if state else np.zeros(never.size, np.int64)
+        self._first_empty = state["first_empty"] if state else never
+        listings = [self._listings(review) for review in left]
         # A calendar takes a while to build, so leave out those of countries that the data lacks.
         calendars = np.where(self._markets_begin < NEVER, [WEEKDAYS, *self._countries.calendars], WEEKDAYS)
         months = self._rules.short_months, self._rules.long_months
@@ -88,7 +101,7 @@ class GbsReviews:
         measured = measure_liquidity(requests, months, session_flags(calendars.tolist(), days), mapper)
         self._decided = [
             self._review(review, listed, windows)
-            for review, (listed, _), windows in zip(dates, listings, measured, strict=True)
+            for review, (listed, _), windows in zip(left, listings, measured, strict=True)
         ]
         self.notices = assumptions(
             universe,
@@ -106,50 +119,59 @@ class GbsReviews:
         )
         self.notices += unknown_holidays(calendars.tolist(), dates[0].selection, dates[-1].selection)
 
-    def plan(self, definition: GbsDefinition) -> Planned:
+    def plan(self, definition: GbsDefinition, in_force: Review | None) -> Planned:
         segment = definition.selection.segment
         numbers = sorted({self._countries.number(name) for name in definition.selection.countries})
         if problems := [self._unconverted[number] for number in numbers if number in self._unconverted]:
             raise InputError(*problems)
         holds = np.zeros((len(self._countries.names) + 1, BUCKETS), np.bool_)
         holds[numbers, slice(1, None) if segment == "all" else BUCKET_OF[segment]] = True
-        reviews, judged = [], []
-        for dates, securities, is_candidate, buckets, edges, held in self._decided:
+        reviews = []
+        for decided in self._decided:
+            dates, held = decided.dates, decided.held
             kept = np.flatnonzero(holds.ravel()[held.standing])
             reviews.append(
                 Review(dates.selection, dates.adjustment, held.securities[kept], held.shares[kept], False)
             )
+        judged = functools.partial(self._judged, segment, numbers, holds.ravel())
+        return Planned(reviews, judged, notices=self._empty_countries(numbers) if len(numbers) > 1 else [])
+
+    def _judged(self, segment: str, numbers: list[int], holds: Flags, period: Period) -> list[Judged]:
+        judged = []
+        for dates, securities, is_candidate, buckets, edges, held in self._decided:
+            if not is_within(dates, period):
+                continue
             verdicts = getattr(buckets, segment)
             rows = np.concatenate([np.arange(edges[number], edges[number + 1]) for number in numbers])
             rows = rows[verdicts.selected[rows] | is_candidate[rows]] if dates.kind == "ipo" else rows
             judged.append(Judged(dates.selection, securities[rows], verdicts.only(rows)))
+            kept = np.flatnonzero(holds[held.standing])
             judged += struck_rows(held.securities[kept], held.struck_on[kept], STRUCK)
-        return Planned(reviews, judged, notices=self._empty_countries(numbers) if len(numbers) > 1 else [])
+        return judged
 
     def _empty_countries(self, numbers: list[int]) -> list[Notice]:
-        notices = []
-        for number in numbers:
-            empty = [
-                review.dates for review in self._decided if review.edges[number] == review.edges[number + 1]
-            ]
-            if empty:
-                name = self._countries.names[number - 1]
-                message = (
-                    f"The data has no security of {name} at {len(empty)} of {len(self._decided)} reviews."
-                )
-                notices.append(Notice("country_missing", message, date=empty[0].selection.astype(dt.date)))
-        return notices
+        return [
+            Notice(
+                "country_missing",
+                f"The data has no security of {self._countries.names[number - 1]} "
+                f"at {self._times_empty[number]} of {self._review_count} reviews.",
+                date=self._first_empty[number].item(),
+            )
+            for number in numbers
+            if self._times_empty[number]
+        ]
 
     def _listings(self, dates: ReviewDates) -> tuple[_Listings, Request]:
         lines = self._universe.on(dates.selection, with_insolvent=True)
         venue = self._countries.of_exchange(lines)
         # Days before the data of a market begins are not days without trading.
+        self._markets_begin = self._markets_begin.copy()
         np.minimum.at(self._markets_begin.view(np.int64), venue, lines.first_quote.view(np.int64))
         begins = self._markets_begin[venue]
         ipo = ipo_dates(lines, begins)
         tested = np.flatnonzero(is_recent(ipo, lines.day, self._rules) | (dates.kind != "ipo"))
         request = Request(lines.only(tested), venue[tested], np.fmax(ipo, begins)[tested])
-        return _Listings(lines, venue, ipo, tested), request
+        return _Listings(lines, venue, ipo, tested, self._markets_begin), request
 
     def _free_float(self, lines: Snapshot) -> Floats:
         return np.ones(len(lines)) if self._selection.size == "full_cap" else lines.free_float
@@ -188,7 +210,18 @@ class GbsReviews:
         order = np.argsort(shown_in, kind="stable")
         edges = np.searchsorted(shown_in[order], np.arange(len(self._countries.names) + 2))
         in_order = Buckets(*(verdicts.only(order) for verdicts in buckets))
+        self._note(dates, listed, is_empty=np.diff(edges) == 0)
         return _Decided(dates, lines.securities[order], is_candidate[order], in_order, edges, held)
+
+    def _note(self, dates: ReviewDates, listed: _Listings, is_empty: Flags) -> None:
+        self._times_empty = self._times_empty + is_empty
+        self._first_empty = np.minimum(self._first_empty, np.where(is_empty, dates.selection, NEVER))
+        countries = {
+            "markets_begin": listed.markets_begin,
+            "times_empty": self._times_empty,
+            "first_empty": self._first_empty,
+        }
+        self.progress.note(dates, self._members.state() | countries)
 
     def _screen(self, listed: _Listings, windows: list[Liquidity], country: Longs, was: Standing) -> Cascade:
         tested, rules = listed.tested, self._rules

@@ -1,7 +1,7 @@
 """Rules applied one after another, and the record of which one decided each candidate."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from indexcast.indices.outcome import labels_of
 from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Quoted
@@ -102,6 +103,15 @@ def selections_table(
     index: str, reviews: Sequence[Judged], rules: Iterable[str], equities: Quoted
 ) -> pl.DataFrame:
     """The rows of ``selections``, dictionary-encoded. ``rules`` are those that the cascades were given."""
+    return selections_of({index: reviews}, rules, equities)
+
+
+def selections_of(
+    indices: Mapping[str, Sequence[Judged]], rules: Iterable[str], equities: Quoted
+) -> pl.DataFrame:
+    """``selections_table`` for one index after another."""
+    reviews = [review for own in indices.values() for review in own]
+    sizes = [sum(review.securities.size for review in own) for own in indices.values()]
     selected, rule, value, threshold = (
         np.concatenate(parts) for parts in zip(*(review.verdicts for review in reviews), strict=True)
     )
@@ -111,14 +121,13 @@ def selections_table(
             for review in reviews
         ]
     )
-    rule_ids = pl.Series(list(rules))
     return pl.DataFrame(
         {
-            "index": pl.Series([index], dtype=pl.Enum([index])).new_from_index(0, rule.size),
+            "index": labels_of(sizes, index=list(indices))[0],
             "date": pl.Series(days).cast(pl.Date),
             "security": equities.names(np.concatenate([review.securities for review in reviews])),
             "selected": selected,
-            "rule": rule_ids.cast(pl.Enum(rule_ids)).gather(rule),
+            "rule": pl.Series(list(rules), dtype=pl.Categorical).gather(rule),
             "value": pl.Series(value, nan_to_null=True),
             "threshold": pl.Series(threshold, nan_to_null=True),
         }

@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from indexcast.indices.engine.plan import Method
+from indexcast.indices.outcome import Arrays
 from indexcast.indices.screening.cascade import Judged, Verdicts
 from indexcast.indices.screening.history import NEVER, has_come
 from indexcast.indices.screening.overrides import Overrides
@@ -37,22 +38,27 @@ class Members:
     A security is out from its day in ``gone_on``, and a spun-off company takes its parent's standing.
     """
 
-    def __init__(self, universe: Universe, overrides: Overrides, method: Method) -> None:
-        self.standing: Standing = np.zeros(universe.count, np.int16)
+    def __init__(
+        self, universe: Universe, overrides: Overrides, method: Method, state: Arrays | None = None
+    ) -> None:
+        self.standing: Standing = state["standing"].copy() if state else np.zeros(universe.count, np.int16)
         failed_on = universe.written_off_on if method.insolvent_stay_while_priced else universe.insolvent_on
         self.gone_on = np.minimum(universe.removed_on, failed_on)
         for removal in overrides.removals():
             self.gone_on[removal.security] = min(self.gone_on[removal.security], removal.date)
-        self._universe, self._overrides = universe, overrides
+        self.universe, self._overrides = universe, overrides
         spin_offs = universe.market.actions.filter(pl.col("kind") == "spin_off", pl.col("other") >= 0)
         self._ex_dates, self._parents, self._children, self._ratios = (
             spin_offs[name].to_numpy() for name in ("ex_date", "security", "other", "ratio")
         )
-        self._applied = 0
+        self._applied = int(state["spin_offs"][0]) if state else 0
+
+    def state(self) -> Arrays:
+        return {"standing": self.standing.copy(), "spin_offs": np.array([self._applied])}
 
     def advance(self, day: np.datetime64) -> list[int]:
         """Move on to the day's close, and return the spin-offs of members on the way."""
-        day = min(day, self._universe.prices.days[-1])
+        day = min(day, self.universe.prices.days[-1])
         stop = max(self._applied, int(np.searchsorted(self._ex_dates, day, side="right")))
         joined = []
         for event in range(self._applied, stop):
@@ -70,7 +76,7 @@ class Members:
         An IPO review removes nobody, so it keeps companies that are spun off after its review day,
         on the terms of the spin-off. An ordinary review keeps none, nor anyone insolvent.
         """
-        count, last = self._universe.count, self._universe.prices.days[-1]
+        count, last = self.universe.count, self.universe.prices.days[-1]
         chosen, all_shares = np.zeros(count, np.int16), np.zeros(count)
         chosen[lines.securities] = standing
         all_shares[lines.securities] = np.where(standing > 0, self._overrides.with_shares(lines, shares), 0)
@@ -94,12 +100,12 @@ class Members:
         """When each of those whom a review chose drops out before it takes effect, or ``NEVER``."""
         days = self.gone_on[securities]
         if dates.kind != "ipo":
-            days = np.minimum(days, self._universe.insolvent_on[securities])
-        return np.where(days <= min(dates.adjustment, self._universe.prices.days[-1]), days, NEVER)
+            days = np.minimum(days, self.universe.insolvent_on[securities])
+        return np.where(days <= min(dates.adjustment, self.universe.prices.days[-1]), days, NEVER)
 
     def _terms(self, spin_off: int, since: np.datetime64) -> float:
         """The new shares for each share of the parent as it stood on an earlier day."""
-        actions, ex_date = self._universe.market.actions, self._ex_dates[spin_off]
+        actions, ex_date = self.universe.market.actions, self._ex_dates[spin_off]
         first, stop = np.searchsorted(
             actions["ex_date"].to_physical(), np.array([since + 1, ex_date]).astype(int)
         )

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from indexcast.indices import schedule
-from indexcast.indices.definition import Settings
+from indexcast.indices.settings import Settings
 from indexcast.market import calendars
 from indexcast.market.calendars import Dates, Day, as_day
 from indexcast.market.problems import InputError, Problem, suggest

@@ -18,12 +18,13 @@ from indexcast.indices.custom.planner import Planner, basket_of
 from indexcast.indices.custom.weighting import Draft
 from indexcast.indices.definition import Definition
 from indexcast.indices.engine.account import EquityAccount
-from indexcast.indices.engine.assumptions import basket_warnings, variant_notices
 from indexcast.indices.engine.levels import Engine
+from indexcast.indices.engine.member_warnings import member_warnings
 from indexcast.indices.engine.plan import Basket
+from indexcast.indices.engine.series_warnings import series_notices
 from indexcast.indices.families import family_named
 from indexcast.indices.in_place import InPlace
-from indexcast.indices.outcome import Series
+from indexcast.indices.outcome import ALL_TIME, Series
 from indexcast.indices.overlays.applying import apply_overlays
 from indexcast.indices.sweeping.figures import Appraiser, Levels
 from indexcast.market.market import Market
@@ -91,8 +92,8 @@ class Bench:
         key = drafted, members, basket.method, basket.variants
         if self._assumed[0] != key:
             accounts = [one.account for one in series if isinstance(one.account, EquityAccount)]
-            notices = [notice for account in accounts for notice in variant_notices(account)]
-            self._assumed = key, notices + _notices_in(basket_warnings(accounts[0].leg))
+            about_members = _notices_in(member_warnings([accounts[0].leg], ALL_TIME))
+            self._assumed = key, series_notices(accounts, ALL_TIME) + about_members
         return Trial(series, list(map(self.appraiser.trading, series)), [drafted.notices, self._assumed[1]])
 
     def _published(self, definition: Definition) -> Trial:

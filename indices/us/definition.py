@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from indexcast.indices.definition import Country, Settings
-from indexcast.indices.screening.benchmarks import BenchmarkDefinition, Buffered
+from indexcast.indices.definition import Country
+from indexcast.indices.screening.definition import BenchmarkDefinition, Buffered
 from indexcast.indices.screening.reviews import Months
+from indexcast.indices.settings import Settings
 
 Rank = Annotated[int, Field(ge=1, strict=True)]
 Segment = Literal["large", "large_mid", "small", "small_mid", "broad"]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from indexcast.indices.engine.plan import Review
-from indexcast.indices.screening.benchmarks import Planned
+from indexcast.indices.outcome import Period
 from indexcast.indices.screening.cascade import Judged, Verdicts
 from indexcast.indices.screening.history import NEVER
 from indexcast.indices.screening.members import Held, Members, struck_rows
+from indexcast.indices.screening.planning import Planned, is_within
 from indexcast.indices.screening.ranking import group_maximum, leaders
 from indexcast.indices.screening.reviews import ReviewDates, require_start
 from indexcast.indices.screening.universe import Snapshot
@@ -36,21 +37,23 @@ def equal_weight_plan(
     decided: Sequence[Decided],
     members: Members,
     float_shares: Callable[[Snapshot], Floats],
+    since: np.datetime64,
+    in_force: Review | None,
 ) -> Planned:
     """Only lines that a review chose are weighted, so a reset drops any company spun off since (US-48)."""
-    universe = decided[0].lines.universe
+    universe = members.universe
     last = universe.prices.days[-1]
     require_start(definition.start, definition.calendar, last)
     by_day = {review.dates.adjustment: review for review in decided}
-    start = max(np.datetime64(definition.start), decided[0].dates.adjustment)
+    start = since if in_force else max(np.datetime64(definition.start), decided[0].dates.adjustment)
     resets = definition.schedule.adjustment_days(
         definition.weighting.reset_months, definition.calendar, start, last
     )
 
-    held: Ints = np.empty(0, np.int32)
+    held: Ints = in_force.securities if in_force else np.empty(0, np.int32)
     reviews: list[Review] = []
-    judged: list[Judged] = []
-    for day in sorted({start, *by_day, *resets}):
+    judged: list[tuple[ReviewDates, Judged]] = []
+    for day in sorted({*by_day, *resets, *([] if in_force else [start])}):
         if review := by_day.get(day):
             dates, securities = review.dates, review.lines.securities
             verdicts = _ipo_verdicts(review, held) if dates.kind == "ipo" else _ordinary_verdicts(review)
@@ -58,20 +61,25 @@ def equal_weight_plan(
             shown = np.flatnonzero(verdicts.selected | review.is_candidate)
             if dates.kind != "ipo":
                 judged = judged if day > start else []  # only the reviews that chose the first members count
-            judged.append(Judged(dates.selection, securities[shown], verdicts.only(shown)))
             struck_on = members.struck_on(held, dates)
-            judged += struck_rows(held, struck_on, STRUCK)
+            decisions = Judged(dates.selection, securities[shown], verdicts.only(shown))
+            judged += [(dates, rows) for rows in (decisions, *struck_rows(held, struck_on, STRUCK))]
             held = held[struck_on == NEVER]
         held = held[members.gone_on[held] > min(day, last)]
         if day >= start:
             weights = np.full(held.size, 1 / max(held.size, 1))
             reviews.append(Review(day, day, held, weights, True, review.dates.selection if review else None))
 
+    def judged_within(period: Period) -> list[Judged]:
+        return [rows for dates, rows in judged if is_within(dates, period)]
+
+    if in_force:
+        return Planned(reviews, judged_within)
     first = next((review for review in reviews if review.securities.size), reviews[0])
     at_start = universe.on(first.effective, first.securities)
     # US-R8: whole shares would spoil equal weights in a basket that is worth only the start level.
     notional = np.cumsum(np.append(0, float_shares(at_start) * at_start.close_in("USD")))[-1]
-    return Planned(reviews, judged, float(notional))
+    return Planned(reviews, judged_within, float(notional))
 
 
 def _ordinary_verdicts(review: Decided) -> Verdicts:

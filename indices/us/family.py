@@ -5,8 +5,9 @@ import re
 from typing import Any
 
 from indexcast.indices.families import Hours
-from indexcast.indices.screening.benchmarks import VARIANT_PATTERN, Benchmarks, variant_keys
 from indexcast.indices.screening.needs import Need, benchmark_needs, unmet
+from indexcast.indices.screening.series_family import VARIANT_PATTERN, SeriesFamily, variant_keys
+from indexcast.indices.screening.series_run import Rulebook
 from indexcast.indices.us.definition import UsDefinition
 from indexcast.indices.us.reviews import UsReviews
 from indexcast.indices.us.sentences import RULES
@@ -70,6 +71,8 @@ def _hours(definition: UsDefinition) -> Hours:
     return Hours(opens, closes, "America/New_York")
 
 
-_SERIES = Benchmarks(__package__, UsDefinition, _identify, _lacks, UsReviews, RULES, _OVERRIDE_KINDS)
+_SERIES = SeriesFamily(
+    __package__, UsDefinition, _identify, _lacks, Rulebook(UsReviews, RULES, _OVERRIDE_KINDS)
+)
 
 FAMILY = _SERIES.family(_hours)

@@ -4,18 +4,21 @@ Liquidity is measured in a task for each review. What is left runs in date order
 depend on who is a member: screen, rank, apply the buffers, carry the members to the next review.
 """
 
+import functools
+
 import numpy as np
 
 from indexcast.indices.engine.plan import Review
+from indexcast.indices.outcome import Period
 from indexcast.indices.screening.assumptions import assumptions, first_day_of_shares, require_rates
-from indexcast.indices.screening.benchmarks import Planned
 from indexcast.indices.screening.cascade import Cascade, Judged
 from indexcast.indices.screening.liquidity import Request, measure_liquidity, session_flags
 from indexcast.indices.screening.members import Members, struck_rows
 from indexcast.indices.screening.overrides import Overrides
+from indexcast.indices.screening.planning import Planned, Progress, is_within
 from indexcast.indices.screening.reviews import ReviewDates, review_dates
 from indexcast.indices.screening.universe import Snapshot, universe_of
-from indexcast.indices.us.definition import UsDefinition
+from indexcast.indices.us.definition import Segment, UsDefinition
 from indexcast.indices.us.equal_weight import Decided, equal_weight_plan
 from indexcast.indices.us.screens import apply_screens, with_a_us_tie
 from indexcast.indices.us.segments import (
@@ -43,8 +46,14 @@ _SCREENED_COLUMNS = {
 
 class UsReviews:
     def __init__(
-        self, definition: UsDefinition, market: Market, overrides: Overrides, mapper: Mapper
+        self,
+        definition: UsDefinition,
+        market: Market,
+        overrides: Overrides,
+        mapper: Mapper,
+        progress: Progress,
     ) -> None:
+        self.progress, state = progress, progress.state
         overrides.check_texts("bucket", STANDING_OF)
         self._rules, self._selection, self._overrides = definition.universe, definition.selection, overrides
         self._universe = universe = universe_of(market)
@@ -53,22 +62,24 @@ class UsReviews:
         self._sessions_by = np.cumsum(sessions[0])
         first_positions = np.minimum(np.searchsorted(days, universe.first_quote), days.size - 1)
         self._sessions_missed = (self._sessions_by - sessions[0])[first_positions]
-        self._members = Members(universe, overrides, definition.method())
-        self._base: Ints = np.empty(0, np.int32)  # the last ordinary review's universe
+        self._members = Members(universe, overrides, definition.method(), state)
+        # The last ordinary review's universe.
+        self._base: Ints = state["base"] if state else np.empty(0, np.int32)
 
         enough_history = days[np.searchsorted(self._sessions_by[:-1], self._rules.min_history)]
         earliest = max(enough_history, first_day_of_shares(market))
         dates = review_dates(
             definition.schedule, definition.calendar, definition.reviews_from, earliest, days[-1]
         )
-        candidates = self._candidates(dates)
+        left = progress.left_of(dates)
+        candidates = [self._candidates(review, dates) for review in left]
         requests = [
             Request(lines, np.zeros(len(lines), np.int32), lines.first_quote) for lines, _ in candidates
         ]
         measured = measure_liquidity(requests, [self._rules.adv_months], sessions, mapper)
         self._decided = [
             self._review(review, lines, is_new, liquidity.average_value)
-            for review, (lines, is_new), (liquidity,) in zip(dates, candidates, measured, strict=True)
+            for review, (lines, is_new), (liquidity,) in zip(left, candidates, measured, strict=True)
         ]
         self.notices = assumptions(
             universe,
@@ -83,43 +94,52 @@ class UsReviews:
             },
         )
 
-    def plan(self, definition: UsDefinition) -> Planned:
+    def plan(self, definition: UsDefinition, in_force: Review | None) -> Planned:
         if definition.weighting.scheme == "equal":
-            return equal_weight_plan(definition, self._decided, self._members, self._float_shares)
-        segment, reviews, judged = definition.selection.segment, [], []
+            return equal_weight_plan(
+                definition, self._decided, self._members, self._float_shares, self.progress.since, in_force
+            )
+        segment, reviews = definition.selection.segment, []
         for decided in self._decided:
             dates, held = decided.dates, decided.held
             kept = holds(segment, held.standing)
             reviews.append(
                 Review(dates.selection, dates.adjustment, held.securities[kept], held.shares[kept], False)
             )
-            verdicts, securities = decided.segments.of(segment), decided.lines.securities
-            if dates.kind == "ipo":
+        return Planned(reviews, functools.partial(self._judged, segment))
+
+    def _judged(self, segment: Segment, period: Period) -> list[Judged]:
+        judged = []
+        for decided in (decided for decided in self._decided if is_within(decided.dates, period)):
+            verdicts, securities, held = decided.segments.of(segment), decided.lines.securities, decided.held
+            if decided.dates.kind == "ipo":
                 shown = np.flatnonzero(verdicts.selected | decided.is_candidate)
                 verdicts, securities = verdicts.only(shown), securities[shown]
-            judged.append(Judged(dates.selection, securities, verdicts))
+            judged.append(Judged(decided.dates.selection, securities, verdicts))
+            kept = holds(segment, held.standing)
             judged += struck_rows(held.securities[kept], held.struck_on[kept], STRUCK)
-        return Planned(reviews, judged)
+        return judged
 
     def _history(self, lines: Snapshot, position: int) -> Floats:
         """Sessions from each line's first trade through a day."""
         return (self._sessions_by[position] - self._sessions_missed[lines.securities]).astype(np.float64)
 
-    def _candidates(self, dates: list[ReviewDates]) -> list[tuple[Snapshot, Flags]]:
-        """The lines to measure at each review, and which of them may be added (US-R7)."""
-        found, last_ordinary = [], 0
-        for review in dates:
-            listed = self._universe.on(review.selection, with_insolvent=True)
-            lines = with_a_us_tie(listed, self._rules, self._overrides)
-            if review.kind == "ipo":
-                is_new = self._history(lines, last_ordinary) < self._rules.min_history
-                company = lines.groups("company")
-                is_sibling = np.isin(company, company[is_new], kind="table")  # US-16 compares with these
-                found.append((lines.only(is_sibling), is_new[is_sibling]))
-            else:
-                found.append((lines, np.ones(len(lines), np.bool_)))
-                last_ordinary = lines.position
-        return found
+    def _candidates(self, review: ReviewDates, every: list[ReviewDates]) -> tuple[Snapshot, Flags]:
+        """The lines to measure at a review, and which of them may be added (US-R7)."""
+        listed = self._universe.on(review.selection, with_insolvent=True)
+        lines = with_a_us_tie(listed, self._rules, self._overrides)
+        if review.kind != "ipo":
+            return lines, np.ones(len(lines), np.bool_)
+        ordinary = next(
+            one for one in reversed(every) if one.kind != "ipo" and one.adjustment < review.adjustment
+        )
+        is_new = (
+            self._history(lines, self._universe.prices.positions(ordinary.selection))
+            < self._rules.min_history
+        )
+        company = lines.groups("company")
+        is_sibling = np.isin(company, company[is_new], kind="table")  # US-16 compares with these
+        return lines.only(is_sibling), is_new[is_sibling]
 
     def _float_shares(self, lines: Snapshot) -> Floats:
         in_full = self._selection.size == "full_cap" or lines.day <= np.datetime64(
@@ -143,6 +163,7 @@ class UsReviews:
         ranking = Ranking(lines.groups("company"), eligible, cap, adv)
         segments = self._segments(dates, lines, is_candidate, cascade, ranking)
         held = members.adjust(dates, lines, segments.standing, shares)
+        self.progress.note(dates, members.state() | {"base": self._base})
         return Decided(dates, lines, is_candidate, eligible, adv, segments, held)
 
     def _screen(self, lines: Snapshot, adv: Floats) -> Cascade:

@@ -6,7 +6,8 @@ import re
 import numba
 import pytest
 
-from indexcast.kernels.market_values import find_gaps, market_values
+from indexcast.kernels.gaps import find_gaps
+from indexcast.kernels.market_values import market_values
 from tests.markets import composition, prices, run
 
 

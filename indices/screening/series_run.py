@@ -1,0 +1,203 @@
+"""Calculate the US Benchmark or the GBS indices of a run.
+
+1. Baskets whose reviews follow the same rules share one pass over the reviews.
+2. The engine calculates all baskets together; disrupted days are then withheld.
+3. Tables are made year by year. Given a parent run, the years before its first change are kept.
+"""
+
+import datetime as dt
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from indexcast.indices.engine.calculate import Calculated, calculate_series, tabulate
+from indexcast.indices.engine.levels import Engine
+from indexcast.indices.engine.plan import Basket, Plan
+from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Series
+from indexcast.indices.screening.cascade import selections_of
+from indexcast.indices.screening.definition import BenchmarkDefinition
+from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
+from indexcast.indices.screening.overrides import Overrides
+from indexcast.indices.screening.planning import Planned, Progress, Reviews
+from indexcast.indices.screening.year_end import Standing, YearEnd, years_of
+from indexcast.market.market import Market
+from indexcast.market.problems import InputError, Notice, Problem
+from indexcast.market.tasks import Mapper
+
+_DAYS_IN_DECEMBER = 31
+
+
+@dataclass(frozen=True)
+class Rulebook:
+    """``rules`` has a sentence for each rule id."""
+
+    review: Callable[[Any, Market, Overrides, Mapper, Progress], Reviews]
+    rules: Mapping[str, str]
+    override_kinds: tuple[str, ...]
+
+
+class Request(NamedTuple):
+    """The definitions that share each basket, and the names by which a decision may address each of them."""
+
+    baskets: Mapping[str, Sequence[BenchmarkDefinition]]
+    names: Mapping[str, set[str]]
+
+
+def calculate_baskets(
+    rulebook: Rulebook, request: Request, market: Market, mapper: Mapper, archive: Archive | None
+) -> Iterator[Outcome]:
+    definitions = [definition for sharing in request.baskets.values() for definition in sharing]
+    # An overlay needs its whole series.
+    archive = None if any(definition.overlays for definition in definitions) else archive
+    years = years_of(market, definitions, keyed=archive is not None)
+    year_end, done = YearEnd.latest(years, archive) if archive else (None, 0)
+    run = _Run(rulebook, request, market, mapper, years[done].first, year_end)
+    if run.failures:
+        # A failed index has no rows in any year, so these years are neither the parent's nor fit to be kept.
+        years, done = [year._replace(key=None) for year in years], 0
+        run = _Run(rulebook, request, market, mapper, ALL_TIME.first, None) if year_end else run
+
+    series, withheld = run.series()
+    yield Outcome(notices=run.notices, failures=run.failures)
+    yield Outcome(series, periods=years[done:], kept=[year.key for year in years[:done] if year.key])
+    for year in years[done:]:
+        outcome = tabulate(run.calculated, year)
+        outcome.notices += [one for one in withheld if year.first <= np.datetime64(one.date) < year.stop]
+        if judged := {name: own for name, planned in run.planned.items() if (own := planned.judged(year))}:
+            outcome.tables["selections"] = selections_of(judged, rulebook.rules, market.equities)
+        if archive and year.key and (reached := run.year_end(year.stop)):
+            archive.remember(year.key, reached.as_arrays())
+        yield outcome
+
+
+class _Run:
+    """The reviews and the series from ``since`` on. Unless that is the beginning, ``earlier`` is given."""
+
+    def __init__(
+        self,
+        rulebook: Rulebook,
+        request: Request,
+        market: Market,
+        mapper: Mapper,
+        since: np.datetime64,
+        earlier: YearEnd | None,
+    ) -> None:
+        self._rulebook, self._request, self._market, self._mapper = rulebook, request, market, mapper
+        self._since, self._earlier = since, earlier
+        self._passes: dict[tuple[str, Overrides], tuple[str, Reviews | InputError]] = {}
+        self._actions = functools.cache(Overrides.actions)  # baskets with one table share its work
+        self._started: dict[str, np.datetime64] = {}
+        self.planned: dict[str, Planned] = {}
+        self.notices: list[Notice] = []
+        self.failures: dict[str, tuple[Problem, ...]] = {}
+
+        baskets = []
+        for name, sharing in request.baskets.items():
+            try:
+                baskets.append(self._basket(name, sharing))
+            except InputError as error:
+                self.failures |= dict.fromkeys((definition.id for definition in sharing), error.problems)
+        self.calculated: list[Calculated] = list(calculate_series(Engine(market), baskets, mapper))
+        for calculated in self.calculated:
+            self.failures |= calculated.failures
+
+    def series(self) -> tuple[list[Series], list[Notice]]:
+        """Without their disrupted days, of which the notices tell."""
+        every, notices = [series for one in self.calculated for series in one.series], []
+        for position, series in enumerate(every if self._market.has("disruptions") else ()):
+            disruptions = disruptions_of(self._market, self._request.names[series.index])
+            every[position], withheld = withhold_levels(series, disruptions)
+            notices += withheld
+        return every, notices
+
+    def year_end(self, stop: np.datetime64) -> YearEnd | None:
+        """None if a basket has yet to start, or if disrupted days might be counted on into the next year."""
+        if max(self._started.values()) >= stop:
+            return None
+        disruptions = self._market.table("disruptions")
+        if (
+            disruptions is not None
+            and disruptions["date"].is_between(stop - _DAYS_IN_DECEMBER, stop - 1).any()
+        ):
+            return None
+        return YearEnd(
+            {one.basket.id: Standing.of(one, self._started[one.basket.id], stop) for one in self.calculated},
+            {
+                name: reviews.progress.before(stop)
+                for name, reviews in self._passes.values()
+                if not isinstance(reviews, InputError)
+            },
+        )
+
+    def _basket(self, name: str, sharing: Sequence[BenchmarkDefinition]) -> Basket:
+        market, definition = self._market, sharing[0]
+        overrides = Overrides.of(market, self._request.names[definition.id])
+        reviews = self._reviews(name, definition, overrides)
+        standing = self._earlier.baskets[name] if self._earlier else None
+        planned = reviews.plan(definition, standing.review if standing else None)
+        if standing:
+            planned.reviews.insert(0, standing.review)
+        self.planned[name] = planned = _from_first_member(planned, list(self._rulebook.rules))
+        self._started[name] = standing.started if standing else np.datetime64(planned.reviews[0].effective)
+
+        self.notices += _rebased(sharing, self._started[name].astype(dt.date))
+        self.notices += [replace(notice, index=name) for notice in (*reviews.notices, *planned.notices)]
+        self.notices += overrides.notices(market, name, self._rulebook.override_kinds)
+        return Basket(
+            name,
+            Plan.of(planned.reviews),
+            definition.method(pending_follows_ratios_only=True),
+            tuple(variant for one in sharing for variant in one.variants()),
+            "USD",
+            planned.notional,
+            self._actions(overrides, market),
+            standing.resumption if standing else None,
+        )
+
+    def _reviews(self, name: str, definition: BenchmarkDefinition, overrides: Overrides) -> Reviews:
+        key = definition.review_rules(), overrides
+        if key not in self._passes:
+            progress = Progress(self._since, self._earlier.passes[name] if self._earlier else None)
+            try:
+                reviews = self._rulebook.review(definition, self._market, overrides, self._mapper, progress)
+                self._passes[key] = name, reviews
+            except InputError as error:
+                self._passes[key] = name, error
+        if isinstance(found := self._passes[key][1], InputError):
+            raise found
+        return found
+
+
+def _from_first_member(planned: Planned, rules: Sequence[str]) -> Planned:
+    """An index starts once it has a member, and must never be empty after that."""
+    filled = [bool((review.amounts > 0).any()) for review in planned.reviews]
+    if not any(filled):
+        deciding = np.bincount(np.concatenate([review.verdicts.rule for review in planned.judged(ALL_TIME)]))
+        why = f", and most are out by rule {rules[int(deciding.argmax())]}" if deciding.size else ""
+        raise InputError(
+            Problem(f"no security qualifies at any review{why}", "Check the data, or widen the rules")
+        )
+    first = filled.index(True)
+    if not all(filled[first:]):
+        day = planned.reviews[filled.index(False, first)].effective
+        raise InputError(
+            Problem(f"no security qualifies for {day}", "Widen the data or the rules, or end earlier")
+        )
+    return planned._replace(reviews=planned.reviews[first:])
+
+
+def _rebased(sharing: Sequence[BenchmarkDefinition], day: dt.date) -> list[Notice]:
+    return [
+        Notice(
+            "rebased",
+            f"The data does not reach back to the start on {definition.start}, so the index is rebased "
+            f"to {definition.start_level:g} on {day}.",
+            definition.id,
+            date=day,
+        )
+        for definition in sharing
+        if definition.start != day
+    ]

@@ -1,0 +1,63 @@
+"""Content hashes of all that the data says up to the end of each year."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from indexcast.market.market import Market
+from indexcast.market.problems import Findings
+from indexcast.market.schema import FILE, ROW
+from indexcast.market.store import Store, digest_of
+
+# The column from which a row counts. Other tables count in full from the beginning.
+_DATED_BY = {"securities": "valid_from", "shares": "date", "fx": "date", "disruptions": "date"}
+_UNDATED = 0
+
+# Hashes as numbers, since the store takes text of their form for the names of its objects.
+ByYear = dict[str, int]
+
+
+def year_end_digests(market: Market, tables: Sequence[str]) -> dict[int, str]:
+    """For each year before the last: a hash of the prices, the actions and ``tables`` up to its end."""
+    store, derived = market.store, market.manifest["derived"]
+    assert isinstance(store, Store)
+
+    def stored(digest: str | None, dated_by: str | None) -> ByYear:
+        if digest is None or dated_by is None:
+            return {str(_UNDATED): _hash(digest)}
+        found: ByYear = store.once(
+            ("by year", digest, dated_by), lambda: _by_year(store.table(digest), dated_by), Findings()
+        )
+        return found
+
+    sources = [
+        stored(derived["listings"], None),
+        stored(derived["actions"], "ex_date"),
+        _by_year(market.suspicions, "date"),
+        *(stored(market.digest(name)[0], _DATED_BY.get(name)) for name in tables),
+    ]
+    digests, so_far, done = {}, "", _UNDATED - 1
+    for block in market.prices.blocks[:-1]:
+        year = block.days[0].item().year
+        rows = [sorted(pair for pair in source.items() if done < int(pair[0]) <= year) for source in sources]
+        digests[year] = so_far = digest_of(so_far, sorted(block.objects.items()), rows)
+        done = year
+    return digests
+
+
+def _by_year(table: pl.DataFrame, dated_by: str) -> ByYear:
+    """Where a row stands in its file does not count."""
+    table = table.drop(FILE, ROW, strict=False).with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
+    years = np.full(table.height, _UNDATED, np.int16)
+    if dated_by in table:
+        years = table[dated_by].dt.year().fill_null(_UNDATED).cast(pl.Int16).to_numpy()
+    order = np.argsort(years, kind="stable")
+    distinct, starts = np.unique(years[order], return_index=True)
+    columns = [list(map(_hash, np.split(column.hash().to_numpy()[order], starts[1:]))) for column in table]
+    found = dict(zip(map(str, distinct), map(_hash, *columns), strict=False))
+    return found | {str(_UNDATED): _hash(table.schema, found.get(str(_UNDATED)))}
+
+
+def _hash(*parts: object) -> int:
+    return int(digest_of(*parts), 16)
