@@ -7,14 +7,13 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats
 from indexcast.market.calendars import Dates
 from indexcast.market.problems import Notice, Problem
+from indexcast.market.store import Arrays
 
 Moment = Literal["close", "open", "pro_forma"]
-Arrays = dict[str, NDArray[Any]]
 
 # The columns that name a series.
 VARIANT = ("index", "return_type", "currency")

@@ -19,6 +19,7 @@ import filelock
 import numba
 import numpy as np
 import platformdirs
+from numba._dispatcher import compute_fingerprint
 from numpy.typing import NDArray
 
 P = ParamSpec("P")
@@ -52,10 +53,19 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         _cache_on_disk(dispatcher, Path(inspect.getfile(function)))
     writable = [name.startswith("out") for name in inspect.signature(function).parameters]
 
+    # By the types as they were given. Freezing and matching them anew takes longer than many kernels run.
+    compiled_for: dict[bytes, Callable[..., Any]] = {}
+
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
+        if compiled := compiled_for.get(types := compute_fingerprint(arguments)):
+            return compiled(*arguments)
         pairs = zip(arguments, writable, strict=True)
-        return dispatcher(*[value if is_output else _frozen(value) for value, is_output in pairs])
+        taken = [value if is_output else _frozen(value) for value, is_output in pairs]
+        result = dispatcher(*taken)
+        if _is_contiguous(arguments) and not numba.config.DISABLE_JIT:
+            compiled_for[types] = dispatcher.compile(tuple(map(numba.typeof, taken)))
+        return result
 
     call.dispatcher = dispatcher  # type: ignore[attr-defined]
     return cast(Callable[P, R], call)
@@ -86,9 +96,10 @@ def sliced(columns: Columns, rows: Any) -> Columns:
     return type(columns)(*(column[rows] for column in columns))
 
 
-def frozen(value: R) -> R:
-    """As kernels take it. Worth doing ahead for what many calls share."""
-    return cast(R, _frozen(value))
+def _is_contiguous(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.flags.c_contiguous
+    return not isinstance(value, tuple) or all(map(_is_contiguous, value))
 
 
 def _frozen(value: Any) -> Any:

@@ -13,6 +13,7 @@ from indexcast.market.calendars import Dates
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
+from indexcast.market.store import Arrays, Objects
 
 MINOR_UNITS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
 MINOR_PER_MAJOR = 100.0
@@ -45,30 +46,23 @@ class _Leg(NamedTuple):
 class Rates:
     """The ``fx`` table, ready to be asked for a pair. The latest rate on or before a day holds."""
 
-    def __init__(self, table: pl.DataFrame | None, fresh_days: int = FRESH_DAYS) -> None:
+    def __init__(self, table: pl.DataFrame | Arrays | None, fresh_days: int = FRESH_DAYS) -> None:
         self._fresh_days = fresh_days
-        self._quotes: dict[tuple[str, str], tuple[Longs, Floats]] = {}
-        if table is None:
-            table = pl.DataFrame(schema={"date": pl.Date, "currency": pl.String, "rate": pl.Float64})
-        base = pl.col("base").fill_null(DEFAULT_BASE) if "base" in table.columns else pl.lit(DEFAULT_BASE)
-        currency = pl.col("currency")
-        quotes = table.select(
-            pl.selectors.by_name("date", FILE, ROW, require_all=False),
-            rate=pl.col("rate") / units_per_major(currency) * units_per_major(base),
-            currency=major_currency(currency),
-            base=major_currency(base),
-        ).sort("date", "rate")
-        for pair, rows in (
-            quotes.drop(FILE, ROW, strict=False).partition_by("base", "currency", as_dict=True).items()
-        ):
-            self._quotes[pair] = rows["date"].cast(pl.Int64).to_numpy(), rows["rate"].to_numpy()
-        # Ticks come from no file, and may well differ within one step.
-        if FILE in quotes and any(map(self._is_quoted_twice, self._quotes)):
-            _check(quotes)
+        quotes = table if isinstance(table, dict) else _by_pair(table)
+        dates, rates = (np.split(quotes[name], quotes["stops"]) for name in ("dates", "rates"))
+        self._quotes: dict[tuple[str, str], tuple[Longs, Floats]] = {
+            tuple(pair): rows
+            for pair, rows in zip(quotes["pairs"].tolist(), zip(dates, rates, strict=True), strict=False)
+        }
         self._neighbours: dict[str, list[_Leg]] = defaultdict(list)
         for pair in sorted(self._quotes):
             self._neighbours[pair[0]].append(_Leg(pair[1], pair, inverted=False))
             self._neighbours[pair[1]].append(_Leg(pair[0], pair, inverted=True))
+
+    @classmethod
+    def stored(cls, store: Objects, table: str | None) -> "Rates":
+        """From a table in the store."""
+        return cls(store.arrays_once(("fx", table), lambda: _by_pair(store.table(table))) if table else None)
 
     def on(self, days: Dates, decimals: int = UNROUNDED) -> "DailyRates":
         """``decimals`` rounds each rate as it is quoted, before it is inverted or crossed."""
@@ -83,10 +77,6 @@ class Rates:
     ) -> tuple[Floats, Longs]:
         return self.on(days, decimals).between(source, target)
 
-    def _is_quoted_twice(self, pair: tuple[str, str]) -> bool:
-        """Both ways round, or twice on one day. Most tables have neither, and are spared the full check."""
-        return pair[::-1] in self._quotes or not np.diff(self._quotes[pair][0]).all()
-
     def _routes(self, source: str, target: str) -> Iterator[list[_Leg]]:
         """Chains of quoted pairs: direct ones first, then through one or two other currencies."""
         routes: list[list[_Leg]] = [[leg] for leg in self._neighbours.get(source, ())]
@@ -99,6 +89,35 @@ class Rates:
                 for leg in self._neighbours[route[-1].to]
                 if leg.to != source and all(leg.to != earlier.to for earlier in route)
             ]
+
+
+def _by_pair(table: pl.DataFrame | None) -> Arrays:
+    """The ``dates`` and ``rates`` of each of the ``pairs`` in turn, up to its entry of ``stops``."""
+    if table is None:
+        table = pl.DataFrame(schema={"date": pl.Date, "currency": pl.String, "rate": pl.Float64})
+    base = pl.col("base").fill_null(DEFAULT_BASE) if "base" in table.columns else pl.lit(DEFAULT_BASE)
+    currency = pl.col("currency")
+    quotes = table.select(
+        pl.selectors.by_name("date", FILE, ROW, require_all=False),
+        rate=pl.col("rate") / units_per_major(currency) * units_per_major(base),
+        currency=major_currency(currency),
+        base=major_currency(base),
+    ).sort("date", "rate")
+    pairs = quotes.drop(FILE, ROW, strict=False).partition_by("base", "currency", as_dict=True)
+    # Most tables quote no pair both ways round or twice a day, and are spared the full check.
+    is_quoted_twice = (
+        pair[::-1] in pairs or rows["date"].n_unique() < len(rows) for pair, rows in pairs.items()
+    )
+    # Ticks come from no file, and may well differ within one step.
+    if FILE in quotes and any(is_quoted_twice):
+        _check(quotes)
+    every = pl.concat(pairs.values()) if pairs else quotes
+    return {
+        "pairs": np.array(list(pairs), np.str_),
+        "stops": np.cumsum([rows.height for rows in pairs.values()], dtype=np.int64),
+        "dates": every["date"].cast(pl.Int64).to_numpy(),
+        "rates": every["rate"].to_numpy(),
+    }
 
 
 def _check(quotes: pl.DataFrame) -> None:

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from indexcast.market.fx import Rates
 from indexcast.market.notices import from_stored
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
-from indexcast.market.store import Objects, PortableObjects, Store, objects_in
+from indexcast.market.store import Arrays, Objects, PortableObjects, Store, objects_in
 
 _FEW = 8
 
@@ -52,6 +52,11 @@ class Quoted:
         return pl.concat([self.ids, self.ids.clear(1)]).cast(pl.Categorical).alias("security")
 
 
+class Outline(NamedTuple):
+    filled: frozenset[str]  # the columns with anything in them
+    first_date: np.datetime64
+
+
 class Market:
     """Tasks should be given the arrays that they need, or else ``portable()``."""
 
@@ -61,6 +66,7 @@ class Market:
         self.to = to
         self.manifest: Mapping[str, Any] = store.document(snapshot)
         self._tables: dict[str, pl.DataFrame] = {}
+        self._outlines: dict[str, Outline] = {}
         self._quoted: dict[str, Quoted] = {}
 
     def until(self, to: dt.date | None) -> "Market":
@@ -89,6 +95,23 @@ class Market:
         if name not in self._tables and name in self.manifest["tables"]:
             self._tables[name] = self.store.table(self.manifest["tables"][name])
         return self._tables.get(name)
+
+    def outline(self, name: str) -> Outline:
+        """Of an input table, without reading it each time."""
+
+        def find() -> Arrays:
+            table = self.table(name)
+            columns = [] if table is None else [column for column in table if column.count()]
+            first = [column.min() for column in columns if column.name == "date"]
+            return {
+                "filled": np.array([column.name for column in columns], np.str_),
+                "first": np.array(first or [None], "datetime64[D]"),
+            }
+
+        if name not in self._outlines:
+            found = self.store.arrays_once(("outline", self.digest(name)), find)
+            self._outlines[name] = Outline(frozenset(found["filled"].tolist()), found["first"][0])
+        return self._outlines[name]
 
     def digest(self, *names: str) -> list[str | None]:
         """Content hashes of input tables, for the keys of tasks that depend on them."""
@@ -146,13 +169,12 @@ class Market:
 
     @functools.cached_property
     def fx(self) -> Rates:
-        return Rates(self.table("fx"))
+        return Rates.stored(self.store, self.digest("fx")[0])
 
     def fx_into(self, target: str, days: Dates, unstated: str, decimals: int = UNROUNDED) -> Floats:
         """``currencies`` x days: units of ``target`` for one of each, or NaN where no rate is known."""
-        return np.array(
-            [self.fx.between(name or unstated, target, days, decimals) for name in self.currencies]
-        )
+        rates = self.fx.on(days, decimals)
+        return np.array([rates.between(name or unstated, target)[0] for name in self.currencies])
 
     @functools.cached_property
     def actions(self) -> pl.DataFrame:
@@ -163,6 +185,11 @@ class Market:
         (that taxes it), and the row's file and number.
         """
         return self.store.table(self.manifest["derived"]["actions"])
+
+    @functools.cached_property
+    def rare_actions(self) -> pl.DataFrame:
+        """All but the regular dividends."""
+        return self.actions[np.flatnonzero((self.actions["kind"] != "cash_dividend").to_numpy())]
 
     @functools.cached_property
     def suspicions(self) -> pl.DataFrame:

@@ -42,6 +42,7 @@ _LONGEST_ARRAY_HEADER = 1024
 _HASHED_AT_ONCE = 64 << 20
 _WORTH_MAPPING = 1 << 16
 
+Arrays = dict[str, NDArray[Any]]
 Parts = Sequence[bytes | memoryview]
 
 
@@ -124,6 +125,10 @@ class Objects:
 
     def document(self, digest: str) -> Any:
         return json.loads(self.content(digest).tobytes())
+
+    def arrays_once(self, key: Any, build: Callable[[], Arrays]) -> Arrays:
+        """What code in ``market`` derives from some objects. A store keeps it, as ``Store.once`` does."""
+        return build()
 
 
 class PortableObjects(Objects):
@@ -230,13 +235,14 @@ class Store(Objects):
         digest = digest_of_file(path)
         return digest if self.is_sound(digest) else self.put(path.read_bytes())
 
-    def once(self, key: Any, build: Callable[[], Any], findings: Findings) -> Any:
+    def once(self, key: Any, build: Callable[[], Any], findings: Findings, *, checked: bool = False) -> Any:
         """The JSON document that ``build`` returns, kept under ``key``, which covers all it depends on.
 
-        Work that adds a problem to ``findings`` is not kept, so that it is reported each time.
+        Work that adds a problem to ``findings`` is not kept, so that it is reported each time. Work
+        that names a missing object is done again, and if ``checked``, also work that names a damaged one.
         """
         path = self.root / "built" / digest_of(_code_digest(), key)
-        is_usable = self.is_sound if self.checks_everything else lambda digest: self.path(digest).exists()
+        is_usable = self.is_sound if checked or self.checks_everything else self._exists
         with suppress(OSError):
             digest, _, text = path.read_bytes().partition(b"\n")
             is_intact = digest_of_parts([text]).encode() == digest
@@ -247,6 +253,16 @@ class Store(Objects):
         if len(findings.problems) == known:
             self.write_file(path, digest_of_parts([text]).encode(), b"\n", text)
         return json.loads(text)
+
+    def arrays_once(self, key: Any, build: Callable[[], Arrays]) -> Arrays:
+        def stored() -> dict[str, str]:
+            return {name: self.put_array(array) for name, array in build().items()}
+
+        digests = self.once(key, stored, Findings(), checked=True)
+        return {name: self.passing_array(digest) for name, digest in digests.items()}
+
+    def _exists(self, digest: str) -> bool:
+        return digest in self._sound or os.access(f"{self.root}/objects/{digest}", os.F_OK)
 
     def unpack(self, listing: Mapping[str, str]) -> Path:
         """A folder that holds kept files under their own names."""

@@ -129,7 +129,7 @@ class Selector:
         cascade.require("AI-14", ~(lowest < rules.min_price), lowest, rules.min_price)
         days_traded = quarter.days_traded
         cascade.require("AI-15", days_traded >= rules.min_days_traded, days_traded, rules.min_days_traded)
-        column, sector = next(filter(self._universe.has, SECTOR_COLUMNS)), rules.sector.casefold()
+        column, sector = next(filter(self._universe.reference.has, SECTOR_COLUMNS)), rules.sector.casefold()
         cascade.require("AI-16", lines.mapped(column, lambda name: str(name).strip().casefold() == sector))
 
         rows = rows[cascade.standing[rows]]
@@ -177,7 +177,7 @@ class Selector:
 
     def _is_us_equity(self, lines: Companies) -> Flags:
         on_us_exchange = np.isin(lines.exchange, [exchange_code(name) for name in self._rules.exchanges])
-        return _is_common(lines) & (on_us_exchange | (not self._universe.has("exchange")))
+        return _is_common(lines) & (on_us_exchange | (not self._universe.reference.has("exchange")))
 
     def _liquidity(self, snapshot: Snapshot) -> list[Liquidity]:
         request = Request(snapshot, np.zeros(len(snapshot), np.int32), snapshot.first_quote)

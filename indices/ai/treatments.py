@@ -14,11 +14,11 @@ import polars as pl
 
 from indexcast.indices.ai.dates import session_after
 from indexcast.indices.ai.disruptions import Spell, ad_hoc_notices
-from indexcast.indices.screening.history import NEVER
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.kernels.actions import PLACEHOLDER_PRICE
 from indexcast.market.actions import REMOVAL_KINDS, in_order
 from indexcast.market.calendars import Dates, as_day
+from indexcast.market.history import NEVER
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.schema import FILE, ROW

@@ -88,7 +88,7 @@ class Candidates:
     def kind_of(self, name: str) -> Kind:
         """Raises ``InputError`` unless the data has the column, and only one of that name."""
         is_own = name in _FIGURES or name == "date" or bool(_LIQUIDITY.fullmatch(name))
-        reference = self.universe.reference
+        reference = self.universe.reference.table
         if name in reference and is_own:
             cause = f"the column {name!r} has the name of one that indexcast works out"
             raise InputError(Problem(cause, "Rename it", "securities"))
@@ -103,8 +103,8 @@ class Candidates:
 
     def column(self, name: str) -> pl.Series:
         kind = self.kind_of(name)
-        if name in self.universe.reference:
-            values = self.universe.reference[name]
+        if name in self.universe.reference.table:
+            values = self.universe.reference.table[name]
             return (values.cast(pl.String) if kind == "text" else values).gather(self._rows)
         return pl.Series(name, self.dates if kind == "date" else self._figure(name), nan_to_null=True)
 
@@ -112,7 +112,7 @@ class Candidates:
         """NaN where blank."""
         if self.kind_of(name) != "number":
             raise InputError(Problem(f"the column {name!r} does not hold numbers", "Name one that does"))
-        if name in self.universe.reference:
+        if name in self.universe.reference.table:
             return self.column(name).cast(pl.Float64).to_numpy()
         return self._figure(name)
 
@@ -130,10 +130,10 @@ class Candidates:
 
     def labels(self, name: str) -> tuple[list[str], Longs]:
         """The distinct values of a column of ``securities``, and each row's position among them or -1."""
-        if name not in self.universe.reference:
-            remedy = suggest(name, self.universe.reference.columns)
+        if name not in self.universe.reference.table:
+            remedy = suggest(name, self.universe.reference.table.columns)
             raise InputError(Problem(f"there is no column {name!r}", remedy, "securities"))
-        values, codes = self.universe.coded(name)
+        values, codes = self.universe.reference.coded(name)
         names = [f"{value:.15g}" if isinstance(value, float) else str(value) for value in values[1:]]
         return names, codes[self._rows] - 1
 
@@ -141,10 +141,14 @@ class Candidates:
     def companies(self) -> tuple[list[str], Longs]:
         """As ``labels``, but a security without a company is its own."""
         columns = [
-            pl.col(name).cast(pl.String) for name in ("company", "security") if self.universe.has(name)
+            pl.col(name).cast(pl.String)
+            for name in ("company", "security")
+            if self.universe.reference.has(name)
         ]
-        names = self.universe.reference.select(pl.coalesce(columns).unique().sort()).to_series().to_list()
-        return names, self.universe.groups("company")[self._rows] - 1
+        names = (
+            self.universe.reference.table.select(pl.coalesce(columns).unique().sort()).to_series().to_list()
+        )
+        return names, self.universe.reference.groups("company")[self._rows] - 1
 
     @functools.cached_property
     def float_is_assumed(self) -> Flags:

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.custom.candidates import Candidates
-from indexcast.indices.screening.history import stamps
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.actions import REMOVAL_KINDS
 from indexcast.market.calendars import Dates
+from indexcast.market.history import stamps
 from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Notice, Problem
 
 

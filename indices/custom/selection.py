@@ -181,7 +181,7 @@ def _require_condition(cascade: Cascade, candidates: Candidates, where: str) -> 
         raise InputError(Problem(f"in selection.where, {error}", "Correct it")) from None
     notices = []
     for column, text in condition.sought:
-        known = [value for value in candidates.universe.coded(column)[0] if value is not None]
+        known = [value for value in candidates.universe.reference.coded(column)[0] if value is not None]
         if text not in known:
             notices.append(Notice("unmatched_text", f"No {column} is {text!r}. {suggest(text, known)}."))
     frame = pl.DataFrame([candidates.column(name) for name in condition.columns])

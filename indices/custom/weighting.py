@@ -181,7 +181,7 @@ def _grouping(members: Members, column: str, notices: list[Notice]) -> Grouping:
     candidates, rows = members.candidates, members.rows
     if column == COMPANY:
         names, codes = candidates.companies
-        if not candidates.universe.has(COMPANY):
+        if not candidates.universe.reference.has(COMPANY):
             notices.append(
                 Notice("no_company", "The data names no companies, so each security counts as one.")
             )

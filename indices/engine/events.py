@@ -12,7 +12,7 @@ from indexcast.kernels import actions as steps
 from indexcast.kernels import arena
 from indexcast.kernels.actions import Effects, Treatment, resolve_effects
 from indexcast.kernels.dividends import Dividends, find_plain
-from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, frozen, sliced
+from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, sliced
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market import calendars
 from indexcast.market.actions import KIND, for_kernels
@@ -22,7 +22,7 @@ from indexcast.market.market import Market
 from indexcast.market.problems import Findings, InputError, Problem
 from indexcast.market.rows import reject_rows
 
-_LONGEST_CLOSURE = 120  # days
+LONGEST_CLOSURE = 120  # days
 
 
 class View(NamedTuple):
@@ -64,7 +64,7 @@ class Events:
             step[(step == steps.INSOLVENCY) & np.isnan(others.price)] = steps.IGNORED
         else:
             step[step == steps.WRITE_OFF] = steps.IGNORED
-        self.actions = frozen(others)
+        self.actions = others
         # The actions of session s are rows first_actions[s]:first_actions[s + 1].
         every_session = np.arange(self.sessions.size + 1, dtype=np.int32)
         self.first_actions = np.searchsorted(self.actions.day, every_session).astype(np.int32)
@@ -82,7 +82,7 @@ class Events:
     @functools.cached_property
     def is_session(self) -> Flags:
         """For each day of the prices."""
-        return frozen(np.bincount(self.days[:-1], minlength=self.days[-1]) > 0)
+        return np.bincount(self.days[:-1], minlength=self.days[-1]) > 0
 
     @functools.cached_property
     def kinds(self) -> Bytes:
@@ -167,7 +167,7 @@ class Events:
         resolve_effects(
             sliced(self.actions, rows), closes, self.other_closes[rows], tax, treatment, count, effects
         )
-        return frozen(effects)
+        return effects
 
     def _plain_dividends(self) -> tuple[Dividends, Ints]:
         """And the rows of ``payouts`` that hold the other actions."""
@@ -177,7 +177,7 @@ class Events:
         is_regular = payouts.is_regular & (self.view.formula == "divisor")
         count = self.market.currency_codes.size
         others = find_plain(payouts.security, payouts.other, is_regular, count, dividends)
-        return frozen(dividends), others
+        return dividends, others
 
     def _rate(self, source: str, target: str, days: Dates) -> Floats:
         rates = self.daily_rates if days is self.sessions else self.market.fx.on(days, self.view.fx_decimals)
@@ -222,6 +222,6 @@ def _sessions_and_days(market: Market, calendar: str, since: np.datetime64) -> t
     # A weekend session on which nothing at all is quoted is not among the days.
     within = days[np.minimum(positions, days.size - 1)] == sessions
     within[: np.flatnonzero(within & (sessions < since)).max(initial=0)] = False
-    coming = calendars.sessions(calendar, days[-1], min(days[-1] + _LONGEST_CLOSURE, latest))
+    coming = calendars.sessions(calendar, days[-1], min(days[-1] + LONGEST_CLOSURE, latest))
     following = np.r_[coming[coming > days[-1]], np.busday_offset(days[-1] + 1, 0, "forward")][0]
     return np.r_[sessions[within], following], np.r_[positions[within], days.size].astype(np.int32)

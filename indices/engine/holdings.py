@@ -9,7 +9,7 @@ from indexcast.indices.engine.events import Events, refuse
 from indexcast.indices.engine.plan import Basket
 from indexcast.kernels import arena
 from indexcast.kernels.actions import PLACEHOLDER_PRICE, SPIN_OFF, Effects
-from indexcast.kernels.jit import Floats, Ints, Longs, frozen, sliced
+from indexcast.kernels.jit import Floats, Ints, Longs, sliced
 from indexcast.kernels.positions import (
     Ledger,
     Reviews,
@@ -100,11 +100,11 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float) -> H
     if basket.method.constant_shares:
         _refuse_unvalued_spin_offs(events, ledger)
     return Holdings(
-        frozen(sessions),
-        frozen(reviews.starts),
-        frozen(spans),
-        frozen(ledger),
-        frozen(held_currencies),
+        sessions,
+        reviews.starts,
+        spans,
+        ledger,
+        held_currencies,
         tally.notionals,
         tally.vanished,
     )

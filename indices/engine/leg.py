@@ -12,14 +12,14 @@ from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.kernels import arena
 from indexcast.kernels.dividends import Receipts, collect_dividends
 from indexcast.kernels.divisors import Income
-from indexcast.kernels.jit import Floats, Ints, frozen
+from indexcast.kernels.jit import Floats, Ints
 from indexcast.kernels.market_values import market_values
 from indexcast.kernels.positions import Spans
 from indexcast.market.calendars import Dates
 from indexcast.market.panel import Field
 
 _NO_RECEIPTS = Receipts(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0))
-_NO_INCOME = frozen(Income(np.empty((0, 0)), _NO_RECEIPTS, np.empty(0, np.int32), np.empty(0)))
+_NO_INCOME = Income(np.empty((0, 0)), _NO_RECEIPTS, np.empty(0, np.int32), np.empty(0))
 
 
 class Portfolio(NamedTuple):
@@ -45,8 +45,8 @@ class Leg:
         notional = basket.resumed.notionals[variants[0]] if basket.resumed else basket.notional
         self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]), notional)
         self.dates: Dates = events.sessions[holdings.sessions[0] : -1]
-        self.session_columns = frozen(events.days[:-1] - holdings.starts[0])
-        groups = frozen(events.groups(holdings.currencies))
+        self.session_columns = events.days[:-1] - holdings.starts[0]
+        groups = events.groups(holdings.currencies)
         decimals = basket.method.price_decimals
         self.portfolio = Portfolio(
             decimals, holdings.spans, holdings.starts, groups, holdings.currencies.size
@@ -57,7 +57,7 @@ class Leg:
         self._kinds = sorted({events.payouts.kind_for(variant) for variant in reinvesting})
         paid = arena.empty((len(self._kinds), holdings.currencies.size, self.dates.size + 1))
         self._receipt_count = self._collect(self._kinds, paid, _NO_RECEIPTS) if self._kinds else 0
-        self._paid = frozen(paid)
+        self._paid = paid
 
     def income(self, variant: Variant, *, by_security: bool = False) -> Income:
         if variant.return_type == "PR" or not self._kinds:
@@ -74,9 +74,7 @@ class Leg:
             row=np.empty(self._receipt_count, np.int32), shares=np.empty(self._receipt_count)
         )
         self._collect([], np.empty((0, 0, 0)), met)
-        return frozen(
-            met._replace(first=np.searchsorted(met.row, self.events.dividends.first.astype(np.int32)))
-        )
+        return met._replace(first=np.searchsorted(met.row, self.events.dividends.first.astype(np.int32)))
 
     def _collect(self, kinds: list[int], paid: Floats, receipts: Receipts) -> int:
         holdings, events = self.holdings, self.events

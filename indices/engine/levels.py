@@ -13,13 +13,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from indexcast.indices.engine.account import EquityAccount
-from indexcast.indices.engine.events import Events, View
+from indexcast.indices.engine.events import LONGEST_CLOSURE, Events, View
 from indexcast.indices.engine.leg import Leg, Portfolio
 from indexcast.indices.engine.payouts import Payouts
 from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.indices.outcome import Series
 from indexcast.kernels import arena
-from indexcast.kernels.jit import Floats, frozen
+from indexcast.kernels.jit import Floats
 from indexcast.market.market import Market
 from indexcast.market.pages import shed_pages
 from indexcast.market.panel import Field
@@ -36,8 +36,7 @@ class Engine:
 
     def __init__(self, market: Market) -> None:
         self.market = market
-        self._market_actions: _Actions | None = None
-        self._own_actions: _Actions | None = None
+        self._actions: dict[bool, _Actions] = {}
 
     def series(self, baskets: Sequence[Basket], mapper: Mapper) -> list[list[Series] | InputError]:
         """For each basket, a series for each variant, or why there are none."""
@@ -68,22 +67,23 @@ class Engine:
         ]
 
     def _events(self, basket: Basket) -> Events:
-        payouts, by_view = self._actions_of(basket)
         # Weights are fixed at the last close on or before their day.
         view, since = View.of(basket, self.market), basket.plan.fixed.min() - _LONG_WEEKEND
+        payouts, by_view = self._actions_of(basket, since - LONGEST_CLOSURE)
         if view not in by_view or by_view[view].since > since:
             by_view[view] = Events(self.market, view, payouts, since)
         return by_view[view]
 
-    def _actions_of(self, basket: Basket) -> _Actions:
-        withholding = self.market.table("withholding")
-        if basket.actions is None:
-            self._market_actions = self._market_actions or (Payouts(self.market.actions, withholding), {})
-            return self._market_actions
-        # A family's own actions are kept only while it goes on passing the same table.
-        if not self._own_actions or self._own_actions[0].table is not basket.actions:
-            self._own_actions = Payouts(basket.actions, withholding), {}
-        return self._own_actions
+    def _actions_of(self, basket: Basket, since: np.datetime64) -> _Actions:
+        """A family's own actions are kept only while it goes on passing the same table."""
+        is_own = basket.actions is not None
+        table, known = (
+            self.market.actions if basket.actions is None else basket.actions,
+            self._actions.get(is_own),
+        )
+        if not known or known[0].source is not table or known[0].since > since:
+            self._actions[is_own] = Payouts(table, since, self.market.table("withholding")), {}
+        return self._actions[is_own]
 
     def _legs(self, basket: Basket) -> dict[Variant, Leg]:
         events = self._events(basket)
@@ -106,7 +106,7 @@ class Engine:
         for leg, parts in zip(legs, zip(*valued, strict=True), strict=True):
             held = [part for part in parts if part is not None]
             values = arena.empty((len(held[0]), sum(part.shape[1] for part in held)))
-            leg.values = frozen(np.concatenate(held, axis=1, out=values))
+            leg.values = np.concatenate(held, axis=1, out=values)
 
 
 def value_block(portfolios: list[Portfolio], shard: tuple[Field, int]) -> list[Floats | None]:

@@ -17,16 +17,18 @@ _KINDS_OF_CASH = 4
 
 
 class Payouts:
-    """Arrays are by row of ``table``, which has the form of ``Market.actions``."""
+    """Arrays are by row of ``table``: those of ``source``, like ``Market.actions``, from ``since`` on."""
 
-    def __init__(self, actions: pl.DataFrame, withholding: pl.DataFrame | None) -> None:
-        self.table, self._withholding = actions, withholding
+    def __init__(self, source: pl.DataFrame, since: np.datetime64, withholding: pl.DataFrame | None) -> None:
+        self.source, self.since, self._withholding = source, since, withholding
+        earlier = source["ex_date"].to_physical().to_numpy().searchsorted(since.astype(np.int32))
+        self.table = actions = source.slice(int(earlier))
         self.ex_date: Ints = actions["ex_date"].to_physical().to_numpy()
         self.security, self.other = actions["security"].to_numpy(), actions["other"].to_numpy()
         self.is_regular = (
             (actions["kind"].cast(KIND) == "cash_dividend") & actions["currency"].is_null()
         ).to_numpy()
-        self.cash = np.empty((_KINDS_OF_CASH, actions.height))
+        self.cash = arena.empty((_KINDS_OF_CASH, actions.height))
         self._kinds: dict[tuple[bool, str | None], int] = {}
         self._taxes: dict[str | None, Floats] = {}
 

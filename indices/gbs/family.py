@@ -59,7 +59,7 @@ def _lacks(definition: GbsDefinition, market: Market) -> list[Problem]:
     needs = [Need("GBS-26", "prices", ("close",)), Need("GBS-11", "securities", ("exchange",))]
     problems = unmet(market, needs)
     if not problems:
-        traded_on = set(map(exchange_code, universe_of(market).coded("exchange")[0]))
+        traded_on = set(map(exchange_code, universe_of(market).reference.coded("exchange")[0]))
         if not any(
             exchange_code(exchange) in traded_on for name in countries for exchange in rules.markets[name]
         ):

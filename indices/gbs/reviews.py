@@ -24,7 +24,6 @@ from indexcast.indices.screening.assumptions import (
     unknown_holidays,
 )
 from indexcast.indices.screening.cascade import Cascade, Judged
-from indexcast.indices.screening.history import NEVER
 from indexcast.indices.screening.liquidity import Liquidity, Request, measure_liquidity, session_flags
 from indexcast.indices.screening.members import Held, Members, Standing, struck_rows
 from indexcast.indices.screening.overrides import Overrides
@@ -36,6 +35,7 @@ from indexcast.indices.screening.vocabulary import security_type
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import WEEKDAYS, Dates
 from indexcast.market.fx import UNSTATED
+from indexcast.market.history import NEVER
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper

@@ -19,9 +19,7 @@ _VALUES_SHOWN = 10
 
 
 def first_day_of_shares(market: Market) -> np.datetime64:
-    shares = market.table("shares")
-    assert shares is not None, "the family's `lacks` has seen to it"
-    return np.datetime64(shares["date"][0])
+    return market.outline("shares").first_date
 
 
 def missing_rate(lines: Snapshot, line: int) -> Problem:
@@ -62,7 +60,7 @@ def assumptions(
     notices += [
         Notice("column_missing", f"securities has no {column}, so {holds}.")
         for column, holds in optional.items()
-        if not universe.has(column)
+        if not universe.reference.has(column)
     ]
     # Going by each security's latest row, since the blank one before its first is no gap in the data.
     latest = universe.on(universe.prices.days[-1], np.arange(universe.count, dtype=np.int32))
@@ -72,7 +70,7 @@ def assumptions(
             message = f"{_some(universe.equities.names(blank))} no {column}, and cannot pass rule {rule}."
             notices.append(Notice("blank_reference", message))
         if strange := [
-            text for text in universe.coded(column)[0] if text and not is_understood(column, text)
+            text for text in universe.reference.coded(column)[0] if text and not is_understood(column, text)
         ]:
             message = f"Rule {rule} does not know these values of {column}: {strange[:_VALUES_SHOWN]}."
             notices.append(Notice("unknown_value", message))

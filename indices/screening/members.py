@@ -7,14 +7,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from indexcast.indices.engine.plan import Method
-from indexcast.indices.outcome import Arrays
 from indexcast.indices.screening.cascade import Judged, Verdicts
-from indexcast.indices.screening.history import NEVER, has_come
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.indices.screening.reviews import ReviewDates
 from indexcast.indices.screening.universe import Snapshot, Universe
 from indexcast.kernels.jit import Floats, Ints
 from indexcast.market.calendars import Dates
+from indexcast.market.history import NEVER, has_come
+from indexcast.market.store import Arrays
 
 Standing = NDArray[np.int16]
 
@@ -47,7 +47,9 @@ class Members:
         for removal in overrides.removals():
             self.gone_on[removal.security] = min(self.gone_on[removal.security], removal.date)
         self.universe, self._overrides = universe, overrides
-        spin_offs = universe.market.actions.filter(pl.col("kind") == "spin_off", pl.col("other") >= 0)
+        actions = universe.market.rare_actions.select("ex_date", "security", "kind", "other", "ratio")
+        spin_offs = actions.filter(pl.col("kind") == "spin_off", pl.col("other") >= 0)
+        self._splits = actions.filter(pl.col("kind").is_in(["split", "stock_dividend"]))
         self._ex_dates, self._parents, self._children, self._ratios = (
             spin_offs[name].to_numpy() for name in ("ex_date", "security", "other", "ratio")
         )
@@ -105,14 +107,11 @@ class Members:
 
     def _terms(self, spin_off: int, since: np.datetime64) -> float:
         """The new shares for each share of the parent as it stood on an earlier day."""
-        actions, ex_date = self.universe.market.actions, self._ex_dates[spin_off]
-        first, stop = np.searchsorted(
-            actions["ex_date"].to_physical(), np.array([since + 1, ex_date]).astype(int)
-        )
-        before = actions[int(first) : int(stop)].filter(security=int(self._parents[spin_off]))
-        factor = self._ratios[spin_off]
-        for kind, ratio in before.select("kind", "ratio").iter_rows():
-            factor *= ratio if kind == "split" else 1 + ratio if kind == "stock_dividend" else 1
+        factor, splits = self._ratios[spin_off], self._splits
+        for row in np.flatnonzero(splits["security"].to_numpy() == self._parents[spin_off]).tolist():
+            ex_date, _, kind, _, ratio = splits.row(row)
+            if since < np.datetime64(ex_date) < self._ex_dates[spin_off]:
+                factor *= ratio if kind == "split" else 1 + ratio
         return float(factor)
 
 

@@ -20,8 +20,7 @@ def has_column(market: Market, table: str, column: str) -> bool:
     """Whether the column is there, with anything in it."""
     if table == "prices":
         return market.has(table) and market.prices.has(column)
-    rows = market.table(table)
-    return rows is not None and column in rows and rows[column].null_count() < rows.height
+    return column in market.outline(table).filled
 
 
 def unmet(market: Market, needs: Iterable[Need]) -> list[Problem]:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from indexcast.indices.screening.history import NEVER
 from indexcast.indices.screening.universe import Snapshot
 from indexcast.kernels.jit import Flags, Floats
 from indexcast.market.actions import in_order
+from indexcast.market.history import NEVER
 from indexcast.market.market import Market
 from indexcast.market.problems import Findings, InputError, Notice, Problem, suggest
 from indexcast.market.review_tables import OVERRIDE_NEEDS

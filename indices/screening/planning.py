@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from indexcast.indices.engine.plan import Review
-from indexcast.indices.outcome import Arrays, Period
+from indexcast.indices.outcome import Period
 from indexcast.indices.screening.cascade import Judged
 from indexcast.indices.screening.reviews import ReviewDates
 from indexcast.market.problems import Notice
+from indexcast.market.store import Arrays
 
 
 class Planned(NamedTuple):

@@ -118,10 +118,8 @@ class _Run:
         if max(self._started.values()) >= stop:
             return None
         disruptions = self._market.table("disruptions")
-        if (
-            disruptions is not None
-            and disruptions["date"].is_between(stop - _DAYS_IN_DECEMBER, stop - 1).any()
-        ):
+        days = np.empty(0, stop.dtype) if disruptions is None else disruptions["date"].to_numpy()
+        if ((stop - _DAYS_IN_DECEMBER <= days) & (days < stop)).any():
             return None
         return YearEnd(
             {one.basket.id: Standing.of(one, self._started[one.basket.id], stop) for one in self.calculated},

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from indexcast.indices.screening.history import ALWAYS, NEVER, History, ShareCounts, has_come, in_stamp_order
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.actions import WRITE_OFF
 from indexcast.market.calendars import Dates, Day, as_day
+from indexcast.market.history import NEVER, ShareCounts, has_come
 from indexcast.market.market import Market
 from indexcast.market.panel import AGE, OLDEST, Block, Field
-from indexcast.market.schema import FILE, ROW
+from indexcast.market.reference import Reference
 
 
 class Universe:
@@ -28,7 +28,7 @@ class Universe:
         self.share_counts = ShareCounts.of(market)
         self.market = market
         self._worked_out: dict[tuple[str, ...], Any] = {}
-        self.reference, self._history = self._with_a_row_for_every_day(market.table("securities"))
+        self.reference = Reference(market)
 
         kind = pl.col("kind")
         self.removed_on = self._first_ex_date(kind.is_in(["merger", "delisting", "nationalisation"]))
@@ -50,11 +50,7 @@ class Universe:
                 listed &= ~has_come(self.insolvent_on, day)
             securities = np.flatnonzero(listed).astype(np.int32)
             securities = securities[self.quoted(AGE, position, securities) < OLDEST]
-        return Snapshot(self, day, position, securities, self._history.rows(day, securities))
-
-    def has(self, column: str) -> bool:
-        """Whether ``securities`` has the column, with anything in it."""
-        return column in self.reference and self.reference[column].null_count() < self.reference.height
+        return Snapshot(self, day, position, securities, self.reference.history.rows(day, securities))
 
     def quoted(self, field: str, position: int, securities: Ints) -> Floats:
         return self.prices.on(field, np.array([position]), securities)[0]
@@ -68,40 +64,8 @@ class Universe:
         days, unstated = self.prices.days, unstated or currency
         return self._once(lambda: self.market.fx_into(currency, days, unstated), "rates", currency, unstated)
 
-    def coded(self, column: str) -> tuple[list[Any], Longs]:
-        """A column's distinct values, and each row's position among them. An absent column is all None."""
-
-        def encode() -> tuple[list[Any], Longs]:
-            if not self.has(column):
-                return [None], np.zeros(self.reference.height, np.int64)
-            values = self.reference[column]
-            ranks = values.rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
-            return [None, *values.drop_nulls().unique().sort()], ranks
-
-        return self._once(encode, "coded", column)
-
-    def groups(self, *columns: str) -> Longs:
-        """Each row's group, named by the first of ``columns`` that is filled in, or else by its own id.
-
-        Groups are numbered in the order of their names.
-        """
-
-        def number() -> Longs:
-            names = pl.coalesce(
-                *(pl.col(name).cast(pl.String) for name in columns if self.has(name)), "security"
-            )
-            return self.reference.select(names.rank("dense").cast(pl.Int64)).to_series().to_numpy()
-
-        return self._once(number, "groups", *columns)
-
-    def dates(self, column: str) -> Dates:
-        """A column of dates, NaT where blank or absent."""
-        if not self.has(column):
-            return np.full(self.reference.height, np.datetime64("NaT", "D"))
-        return self._once(self.reference[column].to_numpy, "dates", column)
-
     def _first_ex_date(self, which: pl.Expr) -> Dates:
-        actions = self.market.actions.filter(which)
+        actions = self.market.rare_actions.select("ex_date", "security", "kind", "price").filter(which)
         days = np.full(self.count, NEVER)
         np.minimum.at(days, actions["security"].to_numpy(), actions["ex_date"].to_numpy())
         return days
@@ -110,20 +74,6 @@ class Universe:
         if key not in self._worked_out:
             self._worked_out[key] = work_out()
         return self._worked_out[key]
-
-    def _with_a_row_for_every_day(self, table: pl.DataFrame | None) -> tuple[pl.DataFrame, History]:
-        """Give each priced security a blank row for the time before its first."""
-        rows = pl.DataFrame({"security": self.equities.ids, "valid_from": ALWAYS.item()})
-        if table is not None:
-            since = pl.col("valid_from") if "valid_from" in table else pl.lit(None, pl.Date)
-            given = table.drop(FILE, ROW, strict=False).with_columns(
-                pl.col("security").cast(pl.String), valid_from=since.fill_null(ALWAYS.item())
-            )
-            blank = rows.join(given, on=["security", "valid_from"], how="anti")
-            rows = pl.concat([given, blank], how="diagonal")
-        securities = self.equities.codes(rows["security"])
-        order, history = in_stamp_order(securities, rows["valid_from"].to_numpy(), self.count)
-        return rows.drop("valid_from")[order], history
 
 
 @functools.lru_cache(maxsize=1)
@@ -186,7 +136,7 @@ class Snapshot:
 
         ``replaced`` gives other values for some security codes.
         """
-        values, codes = self.universe.coded(column)
+        values, codes = self.universe.reference.coded(column)
         results = np.array([function(value) for value in values])[codes[self.rows]]
         for security, value in (replaced or {}).items():
             results[self.securities == security] = function(value)
@@ -196,12 +146,12 @@ class Snapshot:
         return self.mapped(column, allowed.__contains__)
 
     def groups(self, *columns: str) -> Longs:
-        return self.universe.groups(*columns)[self.rows]
+        return self.universe.reference.groups(*columns)[self.rows]
 
     def dates(self, column: str) -> Dates:
-        return self.universe.dates(column)[self.rows]
+        return self.universe.reference.dates(column)[self.rows]
 
     def frame(self, *columns: str) -> pl.DataFrame:
         """Columns of ``securities``, by default all, for rules that are written as expressions."""
-        reference = self.universe.reference
+        reference = self.universe.reference.table
         return (reference.select(columns) if columns else reference)[self.rows]

@@ -13,9 +13,9 @@ import numpy as np
 from indexcast.indices.definition import Definition
 from indexcast.indices.engine.calculate import Calculated
 from indexcast.indices.engine.plan import Resumption, Review, Variant
-from indexcast.indices.outcome import ALL_TIME, Archive, Arrays, Period
+from indexcast.indices.outcome import ALL_TIME, Archive, Period
 from indexcast.market.market import Market
-from indexcast.market.store import digest_of
+from indexcast.market.store import Arrays, digest_of
 from indexcast.market.year_ends import year_end_digests
 
 _TABLES_READ = ("securities", "shares", "fx", "withholding", "overrides", "disruptions")

@@ -8,7 +8,6 @@ import numpy as np
 from indexcast.indices.engine.plan import Review
 from indexcast.indices.outcome import Period
 from indexcast.indices.screening.cascade import Judged, Verdicts
-from indexcast.indices.screening.history import NEVER
 from indexcast.indices.screening.members import Held, Members, struck_rows
 from indexcast.indices.screening.planning import Planned, is_within
 from indexcast.indices.screening.ranking import group_maximum, leaders
@@ -18,6 +17,7 @@ from indexcast.indices.us.definition import UsDefinition
 from indexcast.indices.us.segments import Segments, overruled
 from indexcast.indices.us.sentences import STRUCK
 from indexcast.kernels.jit import Flags, Floats, Ints
+from indexcast.market.history import NEVER
 
 
 class Decided(NamedTuple):

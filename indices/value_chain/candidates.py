@@ -30,7 +30,7 @@ class Candidates(Companies):
         return self.mapped("rbics_code", lambda code: (code or "").startswith(prefixes))
 
     def headquartered_in(self, countries: set[str]) -> Flags:
-        column = next(filter(self.snapshot.universe.has, HEADQUARTERS_COLUMNS))
+        column = next(filter(self.snapshot.universe.reference.has, HEADQUARTERS_COLUMNS))
         return self.mapped(column, countries.__contains__)
 
     def partners(self, *groups: str) -> Flags:

@@ -133,9 +133,11 @@ def _regular(definition: ValueChain, selector: Selector, notices: list[Notice]) 
 def _new_partnerships(
     selector: Selector, after: np.datetime64, last: np.datetime64
 ) -> Iterator[tuple[str, np.datetime64]]:
-    if selector.universe.has(_IDENTIFIED):
+    if selector.universe.reference.has(_IDENTIFIED):
         rows = (
-            selector.universe.reference.select(_IDENTIFIED, "security").unique().sort(_IDENTIFIED, "security")
+            selector.universe.reference.table.select(_IDENTIFIED, "security")
+            .unique()
+            .sort(_IDENTIFIED, "security")
         )
         for day, security in rows.filter(
             pl.col(_IDENTIFIED).is_between(after.astype(dt.date), last.astype(dt.date), "right")

@@ -121,7 +121,7 @@ class Selector:
         """Rules 1 to 5."""
         rules, snapshot = self.rules, companies.snapshot
         day = snapshot.day.astype(dt.date)
-        if self.universe.has("in_gbs_universe"):
+        if self.universe.reference.has("in_gbs_universe"):
             listed = snapshot.mapped("in_gbs_universe", bool)
             cascade.require("VC-1", listed | (companies.is_adr & companies.any_line(listed)))
 

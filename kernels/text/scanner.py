@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexcast.kernels.jit import Bytes, Ints, frozen
+from indexcast.kernels.jit import Bytes, Ints
 from indexcast.kernels.text.phrases import MEMO_SHAPE, NO_TERM, Search, count_phrases, opening_table
 from indexcast.kernels.text.porter import kept_prefix
 from indexcast.kernels.text.terms import spell_terms
@@ -91,7 +91,7 @@ def _search_for(phrases: tuple[Phrase, ...], analysis: Analysis) -> Search:
     number = {"": NO_TERM} | {term: place for place, term in enumerate(terms)}
     openers = [number[phrase[0]] for phrase in phrases]
     opening = kept_prefix if analysis.stemming else str
-    search = Search(
+    return Search(
         np.frombuffer("".join(terms).encode("utf-32-le"), np.int32),
         _bounds(terms),
         np.array([number[term] for phrase in phrases for term in phrase], np.int32),
@@ -101,7 +101,6 @@ def _search_for(phrases: tuple[Phrase, ...], analysis: Analysis) -> Search:
         opening_table(map(opening, terms)),
         *analysis,
     )
-    return frozen(search)
 
 
 def _bounds(items: Sequence[Sequence[str]]) -> Ints:

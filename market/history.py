@@ -9,6 +9,7 @@ from indexcast.kernels.history import rows_as_of
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
+from indexcast.market.store import Arrays
 
 ALWAYS = np.datetime64("0001-01-01")
 NEVER = np.datetime64("9999-12-31")
@@ -32,6 +33,9 @@ class History:
     def __init__(self, sorted_stamps: Longs, securities: int) -> None:
         self.stamps = sorted_stamps
         self._offsets = np.searchsorted(sorted_stamps, np.arange(securities + 1) << _DAY_BITS)
+
+    def securities(self) -> Ints:
+        return (self.stamps >> _DAY_BITS).astype(np.int32)
 
     def rows(self, days: Dates | np.datetime64, securities: Ints) -> Longs:
         """The row in force for each security, or -1 before its first."""
@@ -62,19 +66,27 @@ class ShareCounts:
 
     @classmethod
     def of(cls, market: Market) -> "ShareCounts":
-        reported = cls._reported(market.table("shares"), market)
-        added = reported._implied_by(market.actions)
-        if not added:
-            return reported
-        derived = np.array(sorted(added), dtype=np.int64)
-        shares, free_float = np.array([added[stamp] for stamp in derived]).T
-        at = np.searchsorted(reported.history.stamps, derived)
-        return cls(
-            History(np.insert(reported.history.stamps, at, derived), market.equities.ids.len()),
-            np.insert(reported.shares, at, shares),
-            np.insert(reported.free_float, at, free_float),
-            derived,
+        key = (
+            "shares",
+            market.digest("shares"),
+            *(market.manifest["derived"][n] for n in ("listings", "actions")),
         )
+        arrays = market.store.arrays_once(key, lambda: cls._arrays(market))
+        return cls(History(arrays.pop("stamps"), market.equities.ids.len()), **arrays)
+
+    @classmethod
+    def _arrays(cls, market: Market) -> Arrays:
+        reported = cls._reported(market.table("shares"), market)
+        added = reported._implied_by(market.rare_actions)
+        derived = np.array(sorted(added), dtype=np.int64)
+        shares, free_float = np.array([added[stamp] for stamp in derived]).reshape(-1, 2).T
+        at = np.searchsorted(reported.history.stamps, derived)
+        return {
+            "stamps": np.insert(reported.history.stamps, at, derived),
+            "shares": np.insert(reported.shares, at, shares),
+            "free_float": np.insert(reported.free_float, at, free_float),
+            "derived": derived,
+        }
 
     def on(self, days: Dates | np.datetime64, securities: Ints) -> tuple[Floats, Floats]:
         """Shares outstanding and the free-float fraction; NaN where not known by then."""
