@@ -178,8 +178,8 @@ def _hashed(entries: list[Entry], stated: dict[str, Identity], findings: Finding
             }
         )
     plain = {name: dtype for name, dtype in CORPUS.items() if name not in FIELDS}
-    told = {"submission": pl.String, "may_say_more": pl.Boolean, **dict.fromkeys(_OUTSIDE, _IDENTITY)}
-    return pl.DataFrame(rows, schema=plain | told)
+    told: dict[str, Any] = {"submission": pl.String, "may_say_more": pl.Boolean}
+    return pl.DataFrame(rows, schema=plain | told | dict.fromkeys(_OUTSIDE, _IDENTITY))
 
 
 def _says_nothing(stored: bytes) -> bool:
