@@ -10,7 +10,7 @@ from indexcast.kernels.actions import Actions
 from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import major_currency, units_per_major
-from indexcast.market.listings import dated, value_on
+from indexcast.market.listings import codes_of, dated, value_by_code
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
@@ -88,9 +88,12 @@ def check_terms(table: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         ),
         (_other == pl.col("security"), "other", "a {kind} cannot be with the security itself", "Correct it"),
     ]
-    for is_faulty, column, cause, remedy in faults:
-        reject_rows(findings, table.filter(is_faulty), column, cause, remedy)
-    return table.filter(~pl.any_horizontal(fault[0].fill_null(False) for fault in faults))
+    is_sound = table.select(~pl.any_horizontal(fault[0].fill_null(False) for fault in faults)).to_series()
+    if not is_sound.all():
+        faulty, table = table.filter(~is_sound), table.filter(is_sound)
+        for is_faulty, column, cause, remedy in faults:
+            reject_rows(findings, faulty.filter(is_faulty), column, cause, remedy)
+    return table
 
 
 def spin_offs(table: pl.DataFrame) -> pl.DataFrame:
@@ -100,33 +103,50 @@ def spin_offs(table: pl.DataFrame) -> pl.DataFrame:
 def prepare(
     table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, securities: pl.DataFrame | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """``Market.actions`` from checked rows, and the suspicions that they raise."""
-    listed = listings.with_row_index("code").with_columns(pl.col("code").cast(pl.Int32))
-    table = value_on(value_on(table, "ex_date", units), "ex_date", dated(securities, "country"))
-    table = table.join(listed.select("security", "code", home="currency"), on="security").join(
-        listed.select(other="security", other_code="code", other_quoted="first_quote"), on="other", how="left"
+    """``Market.actions`` from checked rows, and the suspicions that they raise. Names may be Categorical."""
+    actions, repeats = _without_repeats(in_order(_in_codes(table, listings, units, securities)))
+    return actions, pl.concat([repeats, _ignored_terms(actions)])
+
+
+def _in_codes(
+    table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, securities: pl.DataFrame | None
+) -> pl.DataFrame:
+    """By look-ups in codes: joins on names would copy every column of millions of rows several times."""
+    ids = pl.Enum(listings["security"])
+    table = table.with_columns(codes_of(table[name], ids) for name in ("security", "other"))
+    table = table.drop_nulls("security")
+    histories = units, dated(securities, "country")
+    table = table.with_columns(
+        value_by_code(table["security"], table["ex_date"], one, ids) for one in histories
     )
-    unit = pl.coalesce("currency", "unit")
+    table = table.with_columns(
+        _kind.cast(KIND),
+        *(_as_enum(table[name]) for name in ("country", FILE)),
+        home=_as_enum(listings["currency"]).gather(table["security"]),
+        other_quoted=listings["first_quote"].gather(table["other"]),
+    )
+    unit = pl.coalesce(pl.col("currency").cast(pl.String), pl.col("unit").cast(pl.String))
     # Stock of a company with no price cannot be valued as cash, so it joins the index instead.
     is_unpriced_stock = (_kind == "other_stock_dividend") & ~(
         pl.col("other_quoted") < pl.col("ex_date")
     ).fill_null(False)
     has_other = _kind.is_in(["other_stock_dividend", "spin_off", "merger"]) & (_ratio > 0)
-    prepared = table.select(
+    is_foreign = major_currency(unit) != pl.col("home").cast(pl.String)
+    prepared = table.lazy().select(
         "ex_date",
-        pl.col("code").alias("security"),
-        pl.when(is_unpriced_stock).then(pl.lit("spin_off")).otherwise(_kind).cast(KIND).alias("kind"),
+        "security",
+        pl.when(is_unpriced_stock).then(pl.lit("spin_off", KIND)).otherwise(_kind).alias("kind"),
         _amount / units_per_major(unit),
-        pl.when(major_currency(unit) != pl.col("home")).then(major_currency(unit)).alias("currency"),
+        pl.when(is_foreign).then(major_currency(unit)).alias("currency"),
         "ratio",
         pl.col("price") / units_per_major(unit),
-        pl.when(has_other).then("other_code").fill_null(-1).alias("other"),
+        pl.when(has_other).then(_other).fill_null(-1).alias("other"),
         "withholding",
-        *(_as_enum(table[name]) for name in ("country", FILE)),
+        "country",
+        FILE,
         ROW,
     )
-    actions, repeats = _without_repeats(in_order(prepared))
-    return actions, pl.concat([repeats, _ignored_terms(actions)])
+    return prepared.collect(engine="streaming")
 
 
 def _ignored_terms(actions: pl.DataFrame) -> pl.DataFrame:
@@ -149,7 +169,7 @@ def _ignored_terms(actions: pl.DataFrame) -> pl.DataFrame:
 
 
 def _as_enum(column: pl.Series) -> pl.Series:
-    return column.cast(pl.Enum(column.drop_nulls().unique().sort()))
+    return column.cast(pl.Enum(column.unique().drop_nulls().cast(pl.String).sort()))
 
 
 def _without_repeats(actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -157,7 +177,8 @@ def _without_repeats(actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
     terms = ("ex_date", "security", "kind", *_TERMS[:-1])
     repeats = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in terms)
     is_cash = _kind.is_in(CASH_KINDS)
-    suspicions = actions.filter(repeats).select(
+    is_repeat = actions.select(repeats).to_series()
+    suspicions = actions.filter(is_repeat).select(
         kind=pl.lit("action_listed_twice"),
         security="security",
         date="ex_date",
@@ -169,7 +190,7 @@ def _without_repeats(actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
             pl.when(is_cash).then(pl.lit("both are paid")).otherwise(pl.lit("it is applied once")),
         ),
     )
-    return actions.filter(~repeats | is_cash), suspicions
+    return actions.filter(~is_repeat | is_cash), suspicions
 
 
 def steps_of(actions: pl.DataFrame) -> Bytes:

@@ -5,6 +5,7 @@ import datetime as dt
 import polars as pl
 
 from indexcast.market.fx import UNSTATED, major_currency
+from indexcast.market.reading.distinct import categorical
 
 EVER = dt.date(1, 1, 1)
 
@@ -41,6 +42,28 @@ def value_on(rows: pl.DataFrame, date: str, history: pl.DataFrame) -> pl.DataFra
         return rows.sort(date).hstack(blanks)
     history = history.rename({"date": date}).sort(date)
     return rows.sort(date).join_asof(history, on=date, by="security", check_sortedness=False)
+
+
+def codes_of(names: pl.Series, ids: pl.Enum) -> pl.Series:
+    """Each name's position among ``ids``, or null."""
+    return names.cast(ids, strict=False).to_physical().cast(pl.Int32)
+
+
+def value_by_code(codes: pl.Series, dates: pl.Series, history: pl.DataFrame, ids: pl.Enum) -> pl.Series:
+    """As ``value_on`` for many rows in any order, whose securities are codes. The values are Categorical."""
+    known = history.with_columns(codes_of(history["security"], ids)).drop_nulls("security")
+    known = known.sort("security", "date")
+    values = categorical(known.drop("security", "date").to_series())
+    if known.is_empty():
+        return values.clear(len(codes))
+    # The first value of each security holds from the beginning, so only one with none finds another's.
+    found = _stamps(known["security"], known["date"]).search_sorted(_stamps(codes, dates), "right")
+    rows = found.clip(1) - 1
+    return values.gather(rows.set(known["security"].gather(rows) != codes, None))
+
+
+def _stamps(codes: pl.Series, dates: pl.Series) -> pl.Series:
+    return codes.cast(pl.Int64) * 2**32 + dates.to_physical()
 
 
 def list_securities(

@@ -4,7 +4,9 @@ The system keeps every page that a process has touched charged to it until memor
 that are given back stay in the file cache, and return at little cost when they are next read.
 """
 
+import ctypes
 import mmap
+import sys
 import weakref
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ RESIDENT_BUDGET = 768 << 20
 
 _LARGE = 1 << 20
 _maps: "weakref.WeakValueDictionary[int, mmap.mmap]" = weakref.WeakValueDictionary()
+_trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 def mapped(path: Path) -> Bytes:
@@ -28,15 +31,28 @@ def mapped(path: Path) -> Bytes:
 
 def shed_pages() -> None:
     """Give back the pages of every map if they are over budget. Arrays stay valid. Call it between tasks."""
-    if _maps and _resident_file_bytes() > RESIDENT_BUDGET:
-        for reference in _maps.valuerefs():
-            if (content := reference()) is not None:
-                give_back(content)
+    if _maps and (resident := _resident_file_bytes()) > RESIDENT_BUDGET // 2:
+        # What the next tasks will touch comes on top: a block each, and blocks grow with the market.
+        ahead = 2 * max(map(len, _live_maps()), default=0)
+        if resident + ahead > RESIDENT_BUDGET:
+            give_back_all()
+
+
+def give_back_all() -> None:
+    """The pages of every map, and the freed memory that glibc would keep for good."""
+    for content in _live_maps():
+        give_back(content)
+    if _trim_heap:
+        _trim_heap(ctypes.c_size_t(0))
 
 
 def give_back(content: mmap.mmap) -> None:
     if hasattr(mmap, "MADV_DONTNEED"):
         content.madvise(mmap.MADV_DONTNEED)
+
+
+def _live_maps() -> list[mmap.mmap]:
+    return [content for reference in _maps.valuerefs() if (content := reference()) is not None]
 
 
 def _resident_file_bytes() -> int:

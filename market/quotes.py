@@ -17,6 +17,7 @@ from indexcast.market.calendars import Dates
 from indexcast.market.drafts import CODE, DAY, Drafts, Piece
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.problems import SHOWN_PER_KIND
+from indexcast.market.reading.distinct import categorical
 from indexcast.market.schema import TableSchema
 from indexcast.market.store import Objects, Store
 from indexcast.market.year_layout import YearLayout
@@ -107,7 +108,7 @@ class QuoteWriter:
 
     def _encode(self, securities: pl.Series) -> tuple[Ints, Any]:
         if securities.dtype == pl.String:
-            securities = securities.cast(pl.Categorical(pl.Categories.random()))
+            securities = categorical(securities)
         codes, numbers = securities.to_physical().cast(pl.UInt32).to_numpy(), self._numbers
         names = securities.gather(np.maximum(first_rows(codes), 0)).to_list()
         return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32), codes

@@ -15,8 +15,10 @@ from indexcast.market.inputs import QUOTE_TABLES
 from indexcast.market.listings import dated, list_securities, quote_units
 from indexcast.market.market import Market
 from indexcast.market.notices import as_stored
+from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings, Notice, some_of
 from indexcast.market.quotes import Year, carried_field
+from indexcast.market.reading.distinct import categorical
 from indexcast.market.rows import completed
 from indexcast.market.settle import Setting, settle
 from indexcast.market.store import FORMAT_VERSION, Store
@@ -71,6 +73,7 @@ def take_snapshot(store: Store, inputs: Inputs, findings: Findings) -> Market:
                     *filter(None, (year["suspicions"] for year in settled)),
                 ],
             }
+    give_back_all()
     findings.raise_problems()
     return Market(store, store.put_document(manifest))
 
@@ -78,32 +81,39 @@ def take_snapshot(store: Store, inputs: Inputs, findings: Findings) -> Market:
 def _universe(
     store: Store, years: list[Year], tables: Mapping[str, str], findings: Findings
 ) -> dict[str, Any]:
-    securities, read = (
-        store.table(tables[name]) if name in tables else None for name in ("securities", "actions")
-    )
+    securities = store.table(tables["securities"]) if "securities" in tables else None
     units = quote_units([store.table(year["units"]) for year in years if "units" in year], securities)
-    first_quotes = [store.table(year["ids"]) for year in years]
+    first_quotes = (store.table(year["ids"]) for year in years)
     notices = []
-    if read is None:
-        listings = list_securities(first_quotes, pl.DataFrame(), units)
-        prepared, suspicions = _no_actions()
-    else:
-        actions = action_rows.check_terms(completed(read, ACTIONS), findings)
-        listings = list_securities(first_quotes, action_rows.spin_offs(actions), units)
-        prepared, suspicions = action_rows.prepare(actions, listings, units, securities)
-        if unpriced := set(actions["security"].unique()).difference(listings["security"]):
+    if "actions" in tables:
+        actions = _checked_actions(store, tables["actions"], findings)
+        give_back_all()
+        spin_offs = action_rows.spin_offs(actions).cast({"security": pl.String, "other": pl.String})
+        listings = list_securities(list(first_quotes), spin_offs, units)
+        named = actions["security"].unique().cast(pl.String)
+        if unpriced := set(named.filter(~named.is_in(listings["security"].implode()))):
             message = f"Actions are ignored for securities that have no prices: {some_of(unpriced)}."
             notices.append(Notice("action_without_prices", message))
+        actions, suspicions = action_rows.prepare(actions, listings, units, securities)
+    else:
+        listings = list_securities(list(first_quotes), pl.DataFrame(), units)
+        actions, suspicions = _no_actions()
     if changed := _changing_currency(listings, units):
         message = "Quotes are converted into the currency of the first one, at each day's rate, for"
         notices.append(Notice("currency_change", f"{message}: {some_of(changed)}."))
     return {
         "listings": store.put_table(_with_venues(listings, securities)),
         "units": store.put_table(units),
-        "actions": store.put_table(prepared),
+        "actions": store.put_table(actions),
         "suspicions": store.put_table(suspicions),
         "notices": as_stored(notices),
     }
+
+
+def _checked_actions(store: Store, digest: str, findings: Findings) -> pl.DataFrame:
+    """With Categorical names, which take a quarter of the room."""
+    table = action_rows.check_terms(completed(store.table(digest), ACTIONS), findings)
+    return pl.DataFrame([categorical(column) if column.dtype == pl.String else column for column in table])
 
 
 @cache

@@ -11,7 +11,7 @@ import polars as pl
 
 from indexcast.market.reading import codes, dates, numbers
 from indexcast.market.reading.conventions import Conventions
-from indexcast.market.reading.distinct import encoded
+from indexcast.market.reading.distinct import categorical, encoded
 from indexcast.market.reading.sheet import Sheet
 from indexcast.market.schema import Column, Kind
 
@@ -126,7 +126,7 @@ def _by_distinct(raw: pl.Series, blank: str, parse: Callable[[pl.Series], pl.Ser
     if parsed.dtype == pl.String:
         if parsed.equals(distinct):
             return Converted(coded)
-        parsed = parsed.cast(pl.Categorical(pl.Categories.random()))
+        parsed = categorical(parsed)
     places = coded.to_physical()
     if not parsed.has_nulls():
         return Converted(parsed.gather(places))

@@ -9,6 +9,11 @@ _FEW_ROWS = 500
 _MANY_ROWS = 100_000
 
 
+def categorical(texts: pl.Series) -> pl.Series:
+    """With categories of its own, so that its codes are small and go when it does."""
+    return texts.cast(pl.Categorical(pl.Categories.random()))
+
+
 def encoded(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The column as a Categorical of its own, and the text of each of its codes."""
     dtype = pl.Categorical(pl.Categories.random())

@@ -1,0 +1,33 @@
+import datetime as dt
+import random
+
+import polars as pl
+import pytest
+
+from indexcast.market.listings import codes_of, dated, value_by_code
+
+DAYS = [dt.date(1969, 12, 28) + dt.timedelta(days) for days in range(8)]  # day numbers of both signs
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_value_is_the_last_stated_by_then_or_else_the_first(seed):
+    rng = random.Random(seed)
+    stated = {
+        name: {day: rng.choice(["US", "GB", "JP"]) for day in rng.sample(DAYS, rng.randrange(3))}
+        for name in rng.sample("ABCDE", rng.randrange(6))
+    }
+    securities = pl.DataFrame(
+        [(name, day, country) for name, values in stated.items() for day, country in values.items()],
+        {"security": pl.String, "valid_from": pl.Date, "country": pl.String},
+        orient="row",
+    )
+    asked = [(rng.choice("ABDE"), rng.choice(DAYS)) for _ in range(50)]
+
+    def expected(name, day):
+        values = stated.get(name)
+        return values[max((d for d in values if d <= day), default=min(values))] if values else None
+
+    ids = pl.Enum(list("ABDE"))
+    names, days = map(pl.Series, zip(*asked, strict=True))
+    found = value_by_code(codes_of(names, ids), days, dated(securities, "country"), ids)
+    assert found.to_list() == [expected(*row) for row in asked]
