@@ -1,14 +1,18 @@
-"""Oversized input is refused quickly, in a process whose memory and CPU time are capped."""
+"""Oversized input is refused, and quickly: even in a process whose memory and CPU time are capped."""
 
 import gzip
 import json
 import subprocess
 import sys
+import zipfile
 
+import polars as pl
 import pytest
 import xlsxwriter
 
+from indexcast.market.problems import InputError
 from indexcast.market.reading import limits
+from indexcast.market.tables import PRICES
 
 READ_ALL = """
 import json, resource, sys
@@ -69,3 +73,41 @@ def test_refusals_under_a_cap(folder):
     }
     for name, words in expected.items():
         assert words in said[name]
+
+
+ROWS = "date,security,close\n2020-01-02,A,1\n2020-01-03,A,2\n"
+
+
+def test_the_number_of_files_is_limited(folder, monkeypatch):
+    monkeypatch.setattr(limits, "FILES", 2)
+    for name in "AB":
+        folder.write(f"prices/{name}.csv", ROWS.replace("A", name))
+    assert len(folder.rows(PRICES)) == 4
+    folder.write("prices/C.csv", ROWS.replace("A", "C"))
+    assert "prices: Over the limit of 2 files" in folder.complaint(PRICES)
+
+
+def test_the_rows_of_a_file_are_limited(folder, monkeypatch):
+    pl.read_csv(ROWS.encode()).write_parquet(folder.path / "prices.parquet")
+    monkeypatch.setattr(limits, "STREAMED_ROWS", 2)
+    assert len(folder.rows(PRICES)) == 2
+    monkeypatch.setattr(limits, "STREAMED_ROWS", 1)
+    assert "prices.parquet: Over the limit of 1 rows" in folder.complaint(PRICES)
+
+
+def test_the_rows_of_a_whole_table_are_limited_over_all_its_files(folder, monkeypatch):
+    monkeypatch.setattr(limits, "WHOLE_TABLE_ROWS", 2)
+    assert len(folder.write("prices/A.csv", ROWS).rows(PRICES)) == 2
+    with pytest.raises(InputError, match="prices: Over the limit of 2 rows"):
+        folder.write("prices/B.csv", ROWS.replace("A", "B")).read(PRICES)
+
+
+def test_a_workbook_is_limited_by_its_size_unpacked(folder, monkeypatch):
+    monkeypatch.setattr(limits, "WORKBOOK_BYTES", limits.MEBIBYTE)
+    path = folder.path / "prices.xlsx"
+    pl.read_csv(ROWS.encode()).write_excel(path)
+    assert len(folder.rows(PRICES)) == 2
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("padding", bytes(limits.MEBIBYTE))
+    assert path.stat().st_size < limits.MEBIBYTE
+    assert "prices.xlsx: Over the limit of 1 MiB unpacked" in folder.complaint(PRICES)
