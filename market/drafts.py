@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -14,7 +15,9 @@ from indexcast.kernels.scatter import group_rows
 
 CODE, DAY = "security", "date"
 
+# For the rows, and for the blocks that they are laid out in: one being filled, and one being written.
 _MEMORY_BUDGET = 768 << 20
+_BLOCK_BYTES_PER_ROW = 2 * 8
 
 
 class _OnDisk(NamedTuple):
@@ -56,6 +59,7 @@ class Drafts:
         self.years: dict[int, list[Piece]] = {}
         self._folder = folder
         self._bytes_in_memory: dict[int, int] = {}
+        self._rows: Counter[int] = Counter()  # also of the years that have gone
         self._files: dict[int, IO[bytes]] = {}
 
     def add(self, securities: Ints, columns: dict[str, NDArray[Any]]) -> set[int]:
@@ -64,12 +68,14 @@ class Drafts:
         for year, part in _by_year(columns):
             touched.add(year)
             self.years.setdefault(year, []).append(Piece(securities, part))
+            self._rows[year] += part[DAY].size
             size = sum(column.nbytes for column in part.values())
             self._bytes_in_memory[year] = self._bytes_in_memory.get(year, 0) + size
         return touched
 
     def keep_within_budget(self) -> None:
-        while sum(self._bytes_in_memory.values()) > _MEMORY_BUDGET:
+        room = max(_MEMORY_BUDGET - _BLOCK_BYTES_PER_ROW * max(self._rows.values(), default=0), 0)
+        while sum(self._bytes_in_memory.values()) > room:
             year = max(self._bytes_in_memory, key=self._bytes_in_memory.__getitem__)
             if year not in self._files:
                 self._files[year] = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115

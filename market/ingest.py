@@ -27,6 +27,8 @@ from indexcast.market.tables import ACTIONS, PRICES
 Progress = Callable[[str, int, int | None], None]
 
 _MANY_ROWS = 50_000
+# A table is read whole, and Parquet can take fifty times its size while that goes on.
+_SMALL_BYTES = 4 << 20
 
 
 class _Read(NamedTuple):
@@ -49,13 +51,14 @@ def ingest(data: Data, store: Store, progress: Progress | None = None) -> Market
         read = _read_once(source, schemas[name], store, found, functools.partial(_hashed, data, files))
         return _Read(read["content"], read["notices"], found.problems, files)
 
-    # Other files are read beside the quotes. Tables in memory may not be safe to share between threads.
+    # Small files are read beside the quotes. Tables in memory may not be safe to share between threads.
     in_files = not isinstance(data, Mapping) or all(
         isinstance(one, str | os.PathLike) for one in data.values()
     )
     thread = ThreadPoolExecutor(1)
     try:
-        others = {name: thread.submit(read_table, name) for name in TABLES if in_files and source.has(name)}
+        small = [name for name in TABLES if in_files and _is_small(source, name)]
+        others = {name: thread.submit(read_table, name) for name in small}
         for done, name in enumerate(schemas):
             if progress:
                 progress("read data", done, len(schemas))
@@ -81,6 +84,13 @@ def ingest(data: Data, store: Store, progress: Progress | None = None) -> Market
     if progress:
         progress("read data", len(schemas), len(schemas))
     return market
+
+
+def _is_small(source: Source, name: str) -> bool:
+    try:
+        return source.has(name) and sum(path.stat().st_size for path in source.files(name)) <= _SMALL_BYTES
+    except (InputError, OSError):
+        return False  # reading will report it
 
 
 def _label(path: Path) -> dict[str, Any]:
@@ -164,7 +174,8 @@ def _stamps(paths: Iterable[Path]) -> list[tuple[int, int]]:
 def _read_table(source: Source, schema: TableSchema, store: Store, findings: Findings) -> str:
     table = source.read(schema, findings)
     assert table is not None
-    return store.put_table(in_key_order(table, schema))
+    table = in_key_order(table, schema)  # the unsorted one goes before storing makes its copies
+    return store.put_table(table)
 
 
 def _read_quotes(source: Source, schema: TableSchema, store: Store, findings: Findings) -> list[Year]:

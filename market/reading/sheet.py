@@ -12,7 +12,7 @@ from indexcast.market.reading.dates import is_written_date
 from indexcast.market.reading.formats import Format
 from indexcast.market.schema import ROW, TableSchema
 
-BATCH_CELLS = 12_000_000
+BATCH_CELLS = 6_000_000
 
 _NUMBER = re.compile(r"[-+($€£]*\d[\d.,' ]*[%)]?")
 _LABEL = re.compile(r":(\s|$)|^[#*`]|©|^(source|notes?|disclaimer|copyright|end of)\s", re.IGNORECASE)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Notice, Problem
@@ -23,6 +24,7 @@ from indexcast.market.schema import FILE, ROW, TableSchema
 
 _DTYPES = {"number": pl.Float64, "date": pl.Date, "flag": pl.Boolean}
 _NOTICES_PER_KIND = 5
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -88,13 +90,17 @@ def read_whole(parts: Sequence[Part], schema: TableSchema, findings: Findings) -
     if not frames:
         required = {c.name: _DTYPES.get(c.kind, pl.String) for c in schema.columns if c.required}
         return pl.DataFrame(schema=required | {FILE: pl.String, ROW: pl.UInt32})
-    if len(frames) > 1:
-        frames = [
-            pl.concat(_agree_on_types(frames), how="diagonal_relaxed").select(
-                pl.exclude(FILE, ROW), FILE, ROW
-            )
-        ]
-    return _without_duplicates(frames[0].rechunk(), schema, findings)
+    return _without_duplicates(_joined(frames), schema, findings)
+
+
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """Empties ``frames``, so that no more than one column is held twice."""
+    if len(frames) == 1:
+        return frames.pop().rechunk()
+    order = pl.exclude(FILE, ROW), FILE, ROW
+    columns = pl.concat(_agree_on_types(frames), how="diagonal_relaxed").select(order).get_columns()
+    frames.clear()
+    return pl.DataFrame([columns.pop(0).rechunk() for _ in range(len(columns))])
 
 
 def _decoded(column: pl.Series) -> pl.Series:
@@ -120,7 +126,7 @@ def _agree_on_types(frames: list[pl.DataFrame]) -> list[pl.DataFrame]:
 
 def _without_duplicates(table: pl.DataFrame, schema: TableSchema, findings: Findings) -> pl.DataFrame:
     key = [name for name in schema.key if name in table.columns]
-    if not key or table.height < 2:
+    if not key or table.height < 2 or not _may_repeat(table.select(key)):
         return table
     is_first = table.select(pl.struct(key).is_first_distinct()).to_series()
     if is_first.all():
@@ -142,6 +148,16 @@ def _without_duplicates(table: pl.DataFrame, schema: TableSchema, findings: Find
         )
     findings.reject(problems, repeats.height)
     return firsts
+
+
+def _may_repeat(keys: pl.DataFrame) -> bool:
+    """Whether two rows have one hash, which takes a tenth of the memory of comparing the rows."""
+    hashes = np.zeros(keys.height, np.uint64)
+    for column in keys:
+        hashes *= _ODD
+        hashes += column.hash().to_numpy()
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
 
 
 def _abridge(notices: list[Notice], table: str) -> list[Notice]:

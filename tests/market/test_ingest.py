@@ -105,6 +105,20 @@ def test_blocks_do_not_depend_on_the_order_of_files_or_on_memory(tmp_path, store
     np.testing.assert_array_equal(closes(whole, "C"), expected["close"].to_numpy())
 
 
+def test_only_small_tables_are_read_beside_the_quotes(tmp_path, monkeypatch):
+    events = actions({"ex_date": DAYS[1], "kind": "split", "ratio": 2})
+    folder = write(tmp_path / "data", {"prices": prices(A=[50, 25]), "actions": events})
+    read_table, threads, snapshots = ingesting._read_table, [], set()
+    monkeypatch.setattr(
+        ingesting, "_read_table", lambda *given: threads.append(threading.get_ident()) or read_table(*given)
+    )
+    for limit in (1 << 20, 0):
+        monkeypatch.setattr(ingesting, "_SMALL_BYTES", limit)
+        snapshots.add(ingest(folder, Store(tmp_path / str(limit))).snapshot)
+    assert [thread == threading.get_ident() for thread in threads] == [False, True]
+    assert len(snapshots) == 1
+
+
 def test_a_duplicate_is_found_in_a_year_that_was_already_stored(tmp_path, store, monkeypatch):
     monkeypatch.setattr(quotes, "_BATCH_ROWS", 1)
     (tmp_path / "prices").mkdir()
@@ -196,7 +210,10 @@ def test_mapped_pages_are_given_back_and_arrays_stay_valid(store, monkeypatch):
     values = store.array(store.put_array(np.ones(4 << 20)))
     assert values.sum() == values.size
     resident = pages._resident_file_bytes()
-    monkeypatch.setattr(pages, "RESIDENT_BUDGET", 0)
+    monkeypatch.setattr(pages, "RESIDENT_BUDGET", 4 * resident)
+    pages.shed_pages()
+    assert resident - pages._resident_file_bytes() < values.nbytes / 2
+    monkeypatch.setattr(pages, "RESIDENT_BUDGET", resident + values.nbytes)  # no room for two more
     pages.shed_pages()
     assert resident - pages._resident_file_bytes() > values.nbytes / 2
     assert values.sum() == values.size
