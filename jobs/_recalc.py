@@ -51,15 +51,16 @@ def recalc(
     parent = open_run(run)
     definitions, store = recorded_definitions(parent), store_of(parent)
     with workspace(out, format, executor, workers, address, progress, store) as space:
-        *earlier, old = versions_of(parent, store)
-        new, read = (space.read(data) if data is not None else old), dict[str, pl.DataFrame]()
-        if corrections is not None:
-            with space.executor.stage("read data"):
-                new, read = corrected(old, local_data(corrections), store)
-        new = new.until(as_date(to) or _cut_short_at(old))
-        has_own_rule = any(family_named(definition.family).correct for definition in definitions)
-        history = [*earlier, old] if policy == "guideline" and has_own_rule else []
-        tables, details, results = calculated(space, definitions, new, history, parent)
+        with store.writing_behind():
+            *earlier, old = versions_of(parent, store)
+            new, read = (space.read(data) if data is not None else old), dict[str, pl.DataFrame]()
+            if corrections is not None:
+                with space.executor.stage("read data"):
+                    new, read = corrected(old, local_data(corrections), store)
+            new = new.until(as_date(to) or _cut_short_at(old))
+            has_own_rule = any(family_named(definition.family).correct for definition in definitions)
+            history = [*earlier, old] if policy == "guideline" and has_own_rule else []
+            tables, details, results = calculated(space, definitions, new, history, parent)
 
         with space.executor.stage("compare"):
             changes, changed_rows = differences(old, new, read)
@@ -70,7 +71,7 @@ def recalc(
             restatement, members = restated_levels(*levels), membership_changes(*holdings)
         ends = [max(one["last"] for one in record["series"]) for record in (parent.record, details)]
         details |= {
-            "parent": _identity(run, parent),
+            "parent": _identity(run, parent) | {"kept_years": len(results.kept)},
             "policy": policy,
             "restatement": {
                 "materiality_bp": materiality_bp,

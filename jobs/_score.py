@@ -1,7 +1,6 @@
 """Rank companies by how much their filings have to do with a theme."""
 
 import datetime as dt
-import json
 import os
 from typing import Any
 
@@ -9,7 +8,6 @@ import polars as pl
 
 from indexcast.hpc.executor import Progress
 from indexcast.hpc.locations import Location, fetched
-from indexcast.hpc.versions import versions
 from indexcast.indices.relevance import (
     ANNUAL_FORMS,
     WINDOW_MONTHS,
@@ -19,8 +17,7 @@ from indexcast.indices.relevance import (
     note_window_gaps,
     score_filings,
 )
-from indexcast.jobs._files import write_tables
-from indexcast.jobs._runs import FORMAT_VERSION, RECORD, Run, as_date
+from indexcast.jobs._runs import Run, as_date
 from indexcast.jobs._workspace import workspace
 from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings.corpus import list_filings, note_files, require_filings
@@ -98,18 +95,8 @@ def score(
         tables = {
             name: frame.to_arrow(compat_level=pl.CompatLevel.oldest()) for name, frame in frames.items()
         }
-        record = {
-            "format_version": FORMAT_VERSION,
-            "kind": "score",
-            "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-            "settings": {"as_of": day and str(day), "analysis": analysis, "k": float(k), "b": float(b)},
-            "versions": versions(),
-            "execution": space.executor.record(),
-        }
-        if space.staging:
-            write_tables(tables, space.staging, format)
-            (space.staging / RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-        return Run(record, tables)
+        settings = {"as_of": day and str(day), "analysis": analysis, "k": float(k), "b": float(b)}
+        return space.publish("score", tables, {"settings": settings})
 
 
 def _window(corpus: pl.DataFrame, as_of: dt.date, findings: Findings) -> pl.DataFrame:

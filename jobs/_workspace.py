@@ -47,15 +47,8 @@ class Workspace:
         details: Mapping[str, Any],
         earlier: Sequence[Market] = (),
     ) -> Run:
-        """Write the tables and the record, and have the store keep this and ``earlier`` inputs."""
-        if self.staging:
-            with self.executor.stage("write"):
-                write_tables(tables, self.staging, self.format)
-        record = {
-            "format_version": FORMAT_VERSION,
-            "kind": kind,
-            "location": self.out and absolute(self.out),
-            "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        """Publish a run of indices, and have the store keep this and ``earlier`` inputs."""
+        about = {
             "disclaimer": DISCLAIMER,
             "synthetic": market.manifest["synthetic"],
             **details,
@@ -68,12 +61,28 @@ class Workspace:
                 "earlier": [version_of(one) for one in earlier],
                 "files": market.manifest["files"],
             },
+        }
+        run = self.publish(kind, tables, about)
+        if self.out:
+            claim(self.store, absolute(self.out), (one.snapshot for one in (market, *earlier)))
+        return run
+
+    def publish(self, kind: str, tables: Tables, details: Mapping[str, Any]) -> Run:
+        """Write the tables and the record."""
+        if self.staging:
+            with self.executor.stage("write"):
+                write_tables(tables, self.staging, self.format)
+        record = {
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "location": self.out and absolute(self.out),
+            "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+            **details,
             "versions": versions(),
             "execution": self.executor.record(),
         }
-        if self.staging and self.out:
+        if self.staging:
             (self.staging / RECORD).write_bytes(to_json(record, indent=1) + b"\n")
-            claim(self.store, absolute(self.out), (one.snapshot for one in (market, *earlier)))
         return Run(record, {name: self._lasting(table) for name, table in tables.items()})
 
     def _lasting(self, table: pa.Table | Path) -> pa.Table | Path:

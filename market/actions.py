@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from indexcast.kernels import actions as steps
 from indexcast.kernels.actions import Actions
@@ -14,6 +15,7 @@ from indexcast.market.listings import codes_of, dated, value_by_code
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
+from indexcast.market.store import Objects
 
 # Not an input: the day on which an insolvent security first has no price, for rules that wait for it.
 WRITE_OFF = "write_off"
@@ -203,6 +205,24 @@ def in_order(actions: pl.DataFrame) -> pl.DataFrame:
     """Sorted by date, step and security, and then by their terms, so that the input's order never matters."""
     keys = ["ex_date", pl.Series(steps_of(actions)), "security", pl.col("kind").cast(KIND), *_TERMS]
     return actions.sort(keys)
+
+
+def stored_between(table: pa.Table, first: np.datetime64, last: np.datetime64) -> pl.DataFrame:
+    """The rows of a stored ``Market.actions`` with an ex-date from ``first`` to ``last``."""
+    ex_dates = table["ex_date"].cast(pa.int32()).to_numpy()
+    start, stop = ex_dates.searchsorted(np.array([first, last + 1]).astype(np.int32)).tolist()
+    return pl.DataFrame(table.slice(start, stop - start))
+
+
+def since(actions: pl.DataFrame, first: np.datetime64) -> pl.DataFrame:
+    return actions.slice(
+        int(actions["ex_date"].to_physical().to_numpy().searchsorted(first.astype(np.int32)))
+    )
+
+
+def rare(store: Objects, actions: str) -> pl.DataFrame:
+    """All but the regular dividends of a stored ``Market.actions``."""
+    return store.table_once(("rare", actions), lambda: store.table(actions).filter(_kind != "cash_dividend"))
 
 
 def for_kernels(

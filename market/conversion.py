@@ -48,25 +48,22 @@ class Conversion:
             quotes *= rates
 
 
-class Spells:
+def spells_of(units: pl.DataFrame, listings: pl.DataFrame) -> pl.DataFrame:
     """The times in which a security is quoted in anything but its own currency."""
+    # Units are sorted by security and date.
+    goes_on = pl.col("security") == pl.col("security").shift(-1)
+    return (
+        units.lazy()
+        .with_columns(until=pl.when(goes_on).then(pl.col("date").shift(-1)).otherwise(dt.date.max))
+        .join(listings.lazy().with_row_index("code"), on="security", maintain_order="left")
+        .filter(pl.col("unit") != pl.col("currency"))
+        .with_columns(major=major_currency(pl.col("unit")))
+        .collect()
+    )
 
-    def __init__(self, units: pl.DataFrame, listings: pl.DataFrame) -> None:
-        self._minor = np.empty((0, 3), np.int64)
-        self._changes: list[dict[str, Any]] = []
-        names = set(units["unit"].unique())
-        if not names or (len(names) == 1 and names == set(listings["currency"].unique())):
-            return
-        # Units are sorted by security and date.
-        goes_on = pl.col("security") == pl.col("security").shift(-1)
-        spells = (
-            units.lazy()
-            .with_columns(until=pl.when(goes_on).then(pl.col("date").shift(-1)).otherwise(dt.date.max))
-            .join(listings.lazy().with_row_index("code"), on="security", maintain_order="left")
-            .filter(pl.col("unit") != pl.col("currency"))
-            .with_columns(major=major_currency(pl.col("unit")))
-            .collect()
-        )
+
+class Spells:
+    def __init__(self, spells: pl.DataFrame) -> None:
         minor = spells.filter(pl.col("unit").is_in(list(MINOR_UNITS)))
         self._minor = minor.select(pl.col("code", "date", "until").cast(pl.Int64)).to_numpy()
         self._changes = spells.filter(pl.col("major") != pl.col("currency")).to_dicts()

@@ -9,6 +9,7 @@ import polars as pl
 from indexcast.market.fx import DEFAULT_BASE
 from indexcast.market.ingest import check_quotes, folder_in, in_key_order, keep_files
 from indexcast.market.inputs import FOLDERS, QUOTE_TABLES, TABLES
+from indexcast.market.listings import positions_in
 from indexcast.market.market import Market
 from indexcast.market.notices import as_stored
 from indexcast.market.problems import Findings, Problem, suggest
@@ -86,7 +87,7 @@ def _correct_quotes(
     rows = rows.with_columns(pl.Series(_TARGET, np.arange(rows.height)).set(old[lead].is_null(), None))
     last = dt.date.fromisoformat(years[-1]["last"]) if years else dt.date.min
     is_next = pl.col("date").is_between(last, _reach(last, rows["date"]), closed="right")
-    rows = _judged(rows, schema, is_next & _is_known(market, schema.name), findings)
+    rows = _judged(rows, schema, is_next & _is_known(market, schema.name, rows), findings)
     fields = [name for name in old.columns if name not in schema.key]
     rows = _with_columns(rows, dict(old.schema)).with_columns(
         pl.when(_operation != "delete").then(pl.coalesce(name, old[name])).alias(name) for name in fields
@@ -130,7 +131,7 @@ def _correct_table(
     key = [name for name in key_of(schema) if name in old]
 
     if schema is ACTIONS:
-        rows, is_new = _match_actions(old, rows, findings), _is_known(market, PRICES.name)
+        rows, is_new = _match_actions(old, rows, findings), _is_known(market, PRICES.name, rows)
     else:
         rows = rows.join(
             old.select(key).with_row_index(_TARGET),
@@ -178,10 +179,12 @@ def _aligned(
     return _with_columns(old, dict(rows.drop(extra).schema)), _with_columns(rows, dict(old.schema))
 
 
-def _is_known(market: Market, quotes: str) -> pl.Expr:
-    return (
-        pl.col("security").is_in(market.quoted(quotes).ids.implode()) if market.has(quotes) else pl.lit(False)
-    )
+def _is_known(market: Market, quotes: str, rows: pl.DataFrame) -> pl.Expr:
+    if not market.has(quotes):
+        return pl.lit(False)
+    names = rows["security"].cast(pl.String)
+    ids = market.store.table(market.manifest["panels"][quotes]["ids"])["security"]
+    return pl.col("security").cast(pl.String).is_in(names.filter(positions_in(ids, names) >= 0).implode())
 
 
 def _reach(last: dt.date, dates: pl.Series) -> dt.date:

@@ -97,27 +97,33 @@ def _differing_cells(
     store: Objects, versions: list[Year], schema: TableSchema, last: np.datetime64
 ) -> tuple[pl.DataFrame, int]:
     own_ids = [store.table(year["ids"])["security"] for year in versions if year]
-    ids = pl.concat(own_ids).unique().sort()
+    ids = own_ids[0] if own_ids[0].equals(own_ids[-1]) else pl.concat(own_ids).unique().sort()
     days = np.unique(np.concatenate([store.array(year["days"]) for year in versions if year]))
+    days = days[days <= last]
 
     def grid(year: Year, field: str) -> np.ndarray:
-        if field in year and store.array(year[field]).shape == (ids.len(), days.size):
-            return store.array(year[field])
+        if field not in year:
+            return np.full((ids.len(), days.size), np.nan)
+        own_days = store.array(year["days"])
+        stored = store.array(year[field])[:, : np.searchsorted(own_days, last, side="right")]
+        if stored.shape == (ids.len(), days.size):
+            return stored
         values = np.full((ids.len(), days.size), np.nan)
-        if field in year:
-            rows = ids.search_sorted(store.table(year["ids"])["security"]).to_numpy()
-            values[np.ix_(rows, np.searchsorted(days, store.array(year["days"])))] = store.array(year[field])
+        rows = ids.search_sorted(store.table(year["ids"])["security"]).to_numpy()
+        values[np.ix_(rows, np.searchsorted(days, own_days[own_days <= last]))] = stored
         return values
 
-    differs = np.zeros((ids.len(), days.size), np.bool_)
+    cells = [np.empty(0, np.int64)]
     for field in (column.name for column in schema.columns[2:]):
         if (
             any(field in year for year in versions)
             and len({(y.get(field), y.get("ids"), y.get("days")) for y in versions}) > 1
         ):
             before, after = (grid(year, field) for year in versions)
-            differs |= (before != after) & ((before == before) | (after == after))
-    rows, columns = np.nonzero(differs[:, : np.searchsorted(days, last, side="right")])
+            other_bits = np.flatnonzero(before.view(np.int64) != after.view(np.int64))
+            old, new = before.flat[other_bits], after.flat[other_bits]
+            cells.append(other_bits[(old != new) & ((old == old) | (new == new))])
+    rows, columns = np.divmod(np.unique(np.concatenate(cells)), max(days.size, 1))
     return pl.DataFrame(
         {"date": days[columns[:MOST_LISTED]], "security": ids.gather(rows[:MOST_LISTED])}
     ), rows.size

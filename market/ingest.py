@@ -15,6 +15,7 @@ from indexcast.market.inputs import FOLDERS, QUOTE_TABLES, SYNTHETIC_LABEL, TABL
 from indexcast.market.market import Market
 from indexcast.market.notices import as_stored
 from indexcast.market.overlap import read_ahead
+from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings, InputError, Problem
 from indexcast.market.quotes import QuoteWriter, Year
 from indexcast.market.reading.sources import Data, Source, open_source
@@ -83,6 +84,7 @@ def ingest(data: Data, store: Store, progress: Progress | None = None) -> Market
     market = take_snapshot(store, inputs, findings)
     if progress:
         progress("read data", len(schemas), len(schemas))
+    give_back_all()
     return market
 
 

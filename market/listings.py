@@ -2,8 +2,10 @@
 
 import datetime as dt
 
+import numpy as np
 import polars as pl
 
+from indexcast.kernels.jit import Ints
 from indexcast.market.fx import UNSTATED, major_currency
 from indexcast.market.reading.distinct import categorical
 
@@ -42,6 +44,14 @@ def value_on(rows: pl.DataFrame, date: str, history: pl.DataFrame) -> pl.DataFra
         return rows.sort(date).hstack(blanks)
     history = history.rename({"date": date}).sort(date)
     return rows.sort(date).join_asof(history, on=date, by="security", check_sortedness=False)
+
+
+def positions_in(ids: pl.Series, names: pl.Series) -> Ints:
+    """Each name's position among the sorted ``ids``, or -1."""
+    if ids.is_empty():
+        return np.full(names.len(), -1, np.int32)
+    found = np.minimum(ids.search_sorted(names).to_numpy(), ids.len() - 1).astype(np.int32)
+    return np.where(ids.gather(found).eq_missing(names).to_numpy(), found, np.int32(-1))
 
 
 def codes_of(names: pl.Series, ids: pl.Enum) -> pl.Series:

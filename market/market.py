@@ -13,15 +13,18 @@ from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats, Ints
 from indexcast.kernels.rounding import UNROUNDED
+from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import UNSTATED as UNSTATED
 from indexcast.market.fx import Rates
+from indexcast.market.listings import positions_in
 from indexcast.market.notices import from_stored
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.store import Arrays, Objects, PortableObjects, Store, objects_in
 
 _FEW = 8
+_LATEST = np.datetime64("9999-12-30")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +42,7 @@ class Quoted:
         """The code of each id, or -1 for one without any price."""
         names = (ids if isinstance(ids, pl.Series) else pl.Series(list(ids), dtype=pl.String)).cast(pl.String)
         if names.len() * _FEW < self.ids.len():  # a cast to the Enum costs milliseconds, however few they are
-            found = np.minimum(self.ids.search_sorted(names).to_numpy(), self.ids.len() - 1).astype(np.int32)
-            return np.where(self.ids.gather(found).eq_missing(names).to_numpy(), found, np.int32(-1))
+            return positions_in(self.ids, names)
         return names.cast(self.enum, strict=False).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
 
     def names(self, codes: NDArray[np.integer] | pl.Series) -> pl.Series:
@@ -66,6 +68,7 @@ class Market:
         self.to = to
         self.manifest: Mapping[str, Any] = store.document(snapshot)
         self._tables: dict[str, pl.DataFrame] = {}
+        self._later_actions: tuple[np.datetime64, pl.DataFrame] | None = None
         self._outlines: dict[str, Outline] = {}
         self._quoted: dict[str, Quoted] = {}
 
@@ -189,7 +192,14 @@ class Market:
     @functools.cached_property
     def rare_actions(self) -> pl.DataFrame:
         """All but the regular dividends."""
-        return self.actions[np.flatnonzero((self.actions["kind"] != "cash_dividend").to_numpy())]
+        return action_rows.rare(self.store, self.manifest["derived"]["actions"])
+
+    def actions_from(self, first: np.datetime64) -> pl.DataFrame:
+        """The rows of ``actions`` from an ex-date on. The earliest that was asked for stay in memory."""
+        if self._later_actions is None or self._later_actions[0] > first:
+            stored = self.store.arrow(self.manifest["derived"]["actions"])
+            self._later_actions = first, action_rows.stored_between(stored, first, _LATEST)
+        return action_rows.since(self._later_actions[1], first)
 
     @functools.cached_property
     def suspicions(self) -> pl.DataFrame:

@@ -9,7 +9,6 @@ import mmap
 import sys
 import weakref
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +16,17 @@ from indexcast.kernels.jit import Bytes
 
 RESIDENT_BUDGET = 768 << 20
 
-_LARGE = 1 << 20
+_LARGE = 1 << 16
 _maps: "weakref.WeakValueDictionary[int, mmap.mmap]" = weakref.WeakValueDictionary()
 _trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 def mapped(path: Path) -> Bytes:
-    whole: Any = np.memmap(path, np.uint8, "r")
-    if whole.size >= _LARGE:
-        _maps[id(whole.base)] = whole.base
+    """A small file is read instead."""
+    if path.stat().st_size < _LARGE:
+        return np.frombuffer(path.read_bytes(), np.uint8)
+    whole: Any = np.memmap(str(path), np.uint8, "r")  # which an executor's workers can map for themselves
+    _maps[id(whole.base)] = whole.base
     return np.asarray(whole)
 
 

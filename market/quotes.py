@@ -15,6 +15,7 @@ from indexcast.kernels.jit import Floats, Ints, Longs
 from indexcast.kernels.scatter import filled_lines, first_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.drafts import CODE, DAY, Drafts, Piece
+from indexcast.market.listings import positions_in
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.problems import SHOWN_PER_KIND
 from indexcast.market.reading.distinct import categorical
@@ -207,14 +208,7 @@ def quotes_at(store: Objects, years: Sequence[Year], schema: TableSchema, keys: 
         rows = columns = np.full(part.height, -1)
         if year:
             ids, days = store.table(year["ids"])["security"], store.array(year["days"])
-            rows = (
-                part["security"]
-                .cast(pl.Enum(ids), strict=False)
-                .to_physical()
-                .cast(pl.Int64)
-                .fill_null(-1)
-                .to_numpy()
-            )
+            rows = positions_in(ids, part["security"].cast(pl.String)).astype(np.int64)
             dates = part["date"].to_numpy()
             columns = np.where(np.isin(dates, days), np.searchsorted(days, dates), -1)
         parts.append(part.hstack(_cells(store, year, fields, rows, columns)))

@@ -13,6 +13,8 @@ from indexcast.market.market import Market
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Arrays
 
+_EVERY_ROW = slice(None)
+
 
 class Reference:
     """Rows in the order of ``history``. Each priced security has a blank one before its first."""
@@ -39,12 +41,13 @@ class Reference:
 
     def coded(self, column: str) -> tuple[list[Any], Longs]:
         """A column's distinct values, and each row's position among them. An absent column is all None."""
-        if column not in self._coded:
-            self._coded[column] = (
-                _coded(self._column(column))
-                if self.has(column)
-                else ([None], np.zeros(len(self._rows), np.int64))
+        if column not in self._coded and not self.has(column):
+            self._coded[column] = [None], np.zeros(len(self._rows), np.int64)
+        elif column not in self._coded:
+            found = self._market.store.arrays_once(
+                ("coded", column, self._key), lambda: _coded(self._column(column))
             )
+            self._coded[column] = [None, *self._column(column, found["examples"])], found["codes"]
         return self._coded[column]
 
     def groups(self, *columns: str) -> Longs:
@@ -79,19 +82,18 @@ class Reference:
         given = self._given[self._rows.drop_nulls()] if has_unpriced else self._given
         return {"security", *(column.name for column in given if column.count())}
 
-    def _column(self, name: str) -> pl.Series:
+    def _column(self, name: str, rows: Longs | slice = _EVERY_ROW) -> pl.Series:
         if name == "security":
-            return self._market.equities.ids.gather(self.history.securities())
-        return self._given[name].gather(self._rows)
+            return self._market.equities.ids.gather(self.history.securities()[rows])
+        return self._given[name].gather(self._rows[rows])
 
 
-def _coded(values: pl.Series) -> tuple[list[Any], Longs]:
-    distinct = values.unique().drop_nulls().sort()
-    if values.dtype == pl.String:  # several times as fast as ranking
-        ranks = values.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64) + 1
-    else:
-        ranks = values.rank("dense").cast(pl.Int64)
-    return [None, *distinct], ranks.fill_null(0).to_numpy()
+def _coded(values: pl.Series) -> Arrays:
+    """Each row's rank, or zero if it is blank, and for each rank a row that has it."""
+    codes = values.rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
+    examples = np.zeros(codes.max(initial=0) + 1, np.int64)
+    examples[codes] = np.arange(codes.size)
+    return {"codes": codes, "examples": examples[1:]}
 
 
 def _laid_out(market: Market, table: pl.DataFrame | None) -> Arrays:

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from indexcast.kernels.actions import INSOLVENCY, MERGER, Actions
 from indexcast.kernels.carry import NEVER_QUOTED, Carried, carry_prices, open_days
 from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
 from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
-from indexcast.market.conversion import Conversion, Spells
+from indexcast.market.conversion import Conversion, Spells, spells_of
 from indexcast.market.fx import UNSTATED, Rates
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.panel import AGE
@@ -48,12 +49,12 @@ class Setting:
         return self.store.table(self.listings)
 
     @functools.cached_property
-    def action_table(self) -> pl.DataFrame:
-        return self.store.table(self.actions)
+    def action_table(self) -> pa.Table:
+        return self.store.arrow(self.actions)
 
     @functools.cached_property
     def rates(self) -> Rates:
-        return Rates(self.store.table(self.fx) if self.fx else None)
+        return Rates.stored(self.store, self.fx)
 
     @functools.cached_property
     def currencies(self) -> tuple[list[str], Ints]:
@@ -63,12 +64,15 @@ class Setting:
 
     @functools.cached_property
     def spells(self) -> Spells:
-        return Spells(self.store.table(self.units), self.listed)
+        key = "spells", self.units, self.listings
+        return Spells(
+            self.store.table_once(key, lambda: spells_of(self.store.table(self.units), self.listed))
+        )
 
     @functools.cached_property
     def insolvencies(self) -> tuple[Ints, Dates]:
         """The security and ex-date of each one that names no price."""
-        table = self.action_table
+        table = action_rows.rare(self.store, self.actions)
         chosen = (action_rows.steps_of(table) == INSOLVENCY) & np.isnan(table["price"].to_numpy())
         return table["security"].to_numpy()[chosen], table["ex_date"].to_numpy()[chosen]
 
@@ -120,9 +124,8 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
 
 def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:
     eve = np.datetime64(earlier["day"]) if earlier else days[0] - 1
-    table, actions = action_rows.for_kernels(
-        setting.action_table, np.r_[eve, days], *setting.currencies, setting.rate
-    )
+    table = action_rows.stored_between(setting.action_table, eve + 1, days[-1])
+    table, actions = action_rows.for_kernels(table, np.r_[eve, days], *setting.currencies, setting.rate)
     insolvent, ex_dates = setting.insolvencies
     return _Terms(
         table,

@@ -73,7 +73,6 @@ def take_snapshot(store: Store, inputs: Inputs, findings: Findings) -> Market:
                     *filter(None, (year["suspicions"] for year in settled)),
                 ],
             }
-    give_back_all()
     findings.raise_problems()
     return Market(store, store.put_document(manifest))
 
@@ -161,5 +160,5 @@ def _with_write_offs(setting: Setting, candidates: list[str]) -> str:
         other=pl.lit(-1, pl.Int32),
     )
     return setting.store.put_table(
-        action_rows.in_order(pl.concat([setting.action_table, rows], how="diagonal"))
+        action_rows.in_order(pl.concat([pl.DataFrame(setting.action_table), rows], how="diagonal"))
     )

@@ -19,7 +19,8 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ _TEMPORARY = "indexcast-temporary-store-"
 _LONGEST_ARRAY_HEADER = 1024
 _HASHED_AT_ONCE = 64 << 20
 _WORTH_MAPPING = 1 << 16
+_WORTH_A_THREAD, _MOST_BEHIND = 1 << 20, 256 << 20
 
 Arrays = dict[str, NDArray[Any]]
 Parts = Sequence[bytes | memoryview]
@@ -121,13 +123,21 @@ class Objects:
         return content[header.tell() :].view(dtype).reshape(shape)
 
     def table(self, digest: str) -> pl.DataFrame:
-        return pl.DataFrame(pa.ipc.open_file(pa.py_buffer(self.content(digest))).read_all())
+        return pl.DataFrame(self.arrow(digest))
+
+    def arrow(self, digest: str) -> pa.Table:
+        """Copies nothing, so this is the way to a few rows of a large table."""
+        return pa.ipc.open_file(pa.py_buffer(self.content(digest))).read_all()
 
     def document(self, digest: str) -> Any:
         return json.loads(self.content(digest).tobytes())
 
     def arrays_once(self, key: Any, build: Callable[[], Arrays]) -> Arrays:
         """What code in ``market`` derives from some objects. A store keeps it, as ``Store.once`` does."""
+        return build()
+
+    def table_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+        """As ``arrays_once``."""
         return build()
 
 
@@ -154,6 +164,8 @@ class Store(Objects):
         self.checks_everything = checks_everything
         self.repair: Callable[[], object] | None = None
         self._sound: set[str] = set()
+        self._behind: dict[str, Bytes] = {}
+        self._write_behind: Callable[[str, Parts], bool] = lambda digest, parts: False
         marker, fresh = root / "store.json", json.dumps({"format_version": FORMAT_VERSION})
         if not marker.exists():
             _refuse_if_occupied(root)
@@ -192,6 +204,8 @@ class Store(Objects):
 
     def content(self, digest: str) -> Bytes:
         """An object's bytes, checked against its name on first use."""
+        if digest in self._behind:
+            return self._behind[digest]
         if self.repair and not self.is_sound(digest):
             repair, self.repair = self.repair, None
             repair()
@@ -213,9 +227,34 @@ class Store(Objects):
 
     def put_as(self, digest: str, parts: Parts) -> str:
         if not self.is_sound(digest):
-            self.write_file(self.path(digest), *parts)
+            if not self._write_behind(digest, parts):
+                self.write_file(self.path(digest), *parts)
             self._sound.add(digest)
         return digest
+
+    @contextmanager
+    def writing_behind(self) -> Iterator[None]:
+        """Within this, the first few large objects are served from memory while a thread writes them."""
+        writes, refuse = [], self._write_behind
+
+        def accept(digest: str, parts: Parts) -> bool:
+            size = sum(map(len, parts))
+            if not _WORTH_A_THREAD <= size <= _MOST_BEHIND - sum(map(len, list(self._behind.values()))):
+                return False
+            content = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
+            content.setflags(write=False)
+            self._behind[digest] = content
+            writes.append(thread.submit(self.write_file, self.path(digest), content.data))
+            return True
+
+        try:
+            with ThreadPoolExecutor(1) as thread:
+                self._write_behind = accept
+                yield
+        finally:
+            self._write_behind, self._behind = refuse, {}
+        for write in writes:
+            write.result()
 
     def put_array(self, array: NDArray[Any]) -> str:
         return self.put(*array_parts(array))
@@ -223,10 +262,10 @@ class Store(Objects):
     def put_table(self, table: pl.DataFrame) -> str:
         # Plain strings in one chunk: the bytes of string views depend on the frame's history.
         arrow = table.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
-        sink = io.BytesIO()  # Arrow's own allocator would hold on to the memory
+        sink = _Pieces()
         with pa.ipc.new_file(sink, arrow.schema) as writer:
             writer.write_table(arrow)
-        return self.put(sink.getbuffer())
+        return self.put(*sink)
 
     def put_document(self, document: Any) -> str:
         return self.put(json.dumps(document, sort_keys=True).encode())
@@ -261,6 +300,9 @@ class Store(Objects):
         digests = self.once(key, stored, Findings(), checked=True)
         return {name: self.passing_array(digest) for name, digest in digests.items()}
 
+    def table_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+        return self.table(self.once(key, lambda: self.put_table(build()), Findings(), checked=True))
+
     def _exists(self, digest: str) -> bool:
         return digest in self._sound or os.access(f"{self.root}/objects/{digest}", os.F_OK)
 
@@ -277,7 +319,7 @@ class Store(Objects):
             try:
                 path.hardlink_to(self.path(digest))
             except OSError:
-                self.write_file(path, self.path(digest).read_bytes())
+                self.write_file(path, self.content(digest).data)
         return folder
 
     def write_file(self, path: Path, *parts: bytes | memoryview) -> None:
@@ -292,6 +334,13 @@ class Store(Objects):
         except BaseException:
             scratch.unlink(missing_ok=True)
             raise
+
+
+class _Pieces(list[bytes | memoryview]):
+    """A file that keeps what is written to it without a copy."""
+
+    closed = False
+    write = list.append
 
 
 def _refuse_if_occupied(root: Path) -> None:

@@ -9,6 +9,7 @@ from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.scatter import mark, scatter
 from indexcast.market.calendars import Dates
 from indexcast.market.drafts import CODE, DAY, Piece
+from indexcast.market.listings import positions_in
 from indexcast.market.store import Store
 
 
@@ -31,20 +32,22 @@ class YearLayout:
             is_named[piece.securities[is_used]] = True
 
         numbers = np.flatnonzero(is_named)
-        self.ids = named = pl.Series("security", [names[number] for number in numbers.tolist()], pl.String)
-        if stored:
+        named = pl.Series("security", [names[number] for number in numbers.tolist()], pl.String)
+        if not stored:
+            self.ids = named.sort()
+        else:
             old_ids, old_days = store.table(stored["ids"])["security"], store.array(stored["days"])
             is_day[old_days.astype(np.int64) - self._first_day] = True
-            self.ids = pl.concat([old_ids, named]).unique()
-        self.ids, self.days, self.is_due = self.ids.sort(), calendar[is_day], is_due[is_day]
+            added = named.filter(positions_in(old_ids, named) < 0)
+            self.ids = pl.concat([old_ids, added]).sort() if added.len() else old_ids
+        self.days, self.is_due = calendar[is_day], is_due[is_day]
         self.shape = (self.ids.len(), self.days.size)
         self._row_of_number = np.zeros(len(names), np.uint32)
         self._row_of_number[numbers] = self.ids.search_sorted(named).to_numpy()
         self._column_of_day = (np.cumsum(is_day) - 1).astype(np.uint32)
         self.is_as_stored = bool(stored) and self.shape == (old_ids.len(), old_days.size)
         if stored and not self.is_as_stored:
-            old_rows = self.ids.search_sorted(old_ids).to_numpy()
-            self._old_cells = np.ix_(old_rows, np.searchsorted(self.days, old_days))
+            self._old_cells = _cells_of(self.ids, old_ids, np.searchsorted(self.days, old_days))
 
     def changes(self, field: str) -> bool:
         """Whether the field may differ from the stored one."""
@@ -77,3 +80,10 @@ class YearLayout:
 
     def _old(self, field: str) -> Floats:
         return self._store.passing_array(self._stored[field])
+
+
+def _cells_of(ids: pl.Series, old_ids: pl.Series, columns: Longs) -> Any:
+    """Where the old block goes in the new. Most often that has only more days, and slices copy faster."""
+    if ids.len() == old_ids.len() and np.array_equal(columns, np.arange(columns.size)):
+        return np.s_[:, : columns.size]
+    return np.ix_(ids.search_sorted(old_ids).to_numpy(), columns)

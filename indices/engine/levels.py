@@ -9,8 +9,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.events import LONGEST_CLOSURE, Events, View
@@ -20,6 +22,7 @@ from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.indices.outcome import Series
 from indexcast.kernels import arena
 from indexcast.kernels.jit import Floats
+from indexcast.market import actions as action_rows
 from indexcast.market.market import Market
 from indexcast.market.pages import shed_pages
 from indexcast.market.panel import Field
@@ -28,7 +31,14 @@ from indexcast.market.tasks import Mapper
 
 _LONG_WEEKEND = 3  # days
 
-_Actions = tuple[Payouts, dict[View, Events]]
+
+class _Actions(NamedTuple):
+    """The market's actions from ``since`` on, or else a family's ``own``."""
+
+    own: pl.DataFrame | None
+    since: np.datetime64
+    payouts: Payouts
+    events: dict[View, Events]
 
 
 class Engine:
@@ -69,21 +79,19 @@ class Engine:
     def _events(self, basket: Basket) -> Events:
         # Weights are fixed at the last close on or before their day.
         view, since = View.of(basket, self.market), basket.plan.fixed.min() - _LONG_WEEKEND
-        payouts, by_view = self._actions_of(basket, since - LONGEST_CLOSURE)
+        _, _, payouts, by_view = self._actions_of(basket, since - LONGEST_CLOSURE)
         if view not in by_view or by_view[view].since > since:
             by_view[view] = Events(self.market, view, payouts, since)
         return by_view[view]
 
     def _actions_of(self, basket: Basket, since: np.datetime64) -> _Actions:
         """A family's own actions are kept only while it goes on passing the same table."""
-        is_own = basket.actions is not None
-        table, known = (
-            self.market.actions if basket.actions is None else basket.actions,
-            self._actions.get(is_own),
-        )
-        if not known or known[0].source is not table or known[0].since > since:
-            self._actions[is_own] = Payouts(table, since, self.market.table("withholding")), {}
-        return self._actions[is_own]
+        own, known = basket.actions, self._actions.get(basket.actions is None)
+        if not known or known.own is not own or known.since > since:
+            table = self.market.actions_from(since) if own is None else action_rows.since(own, since)
+            known = _Actions(own, since, Payouts(table, self.market.table("withholding")), {})
+            self._actions[own is None] = known
+        return known
 
     def _legs(self, basket: Basket) -> dict[Variant, Leg]:
         events = self._events(basket)

@@ -17,12 +17,10 @@ _KINDS_OF_CASH = 4
 
 
 class Payouts:
-    """Arrays are by row of ``table``: those of ``source``, like ``Market.actions``, from ``since`` on."""
+    """Arrays are by row of ``table``, which has the form of ``Market.actions``."""
 
-    def __init__(self, source: pl.DataFrame, since: np.datetime64, withholding: pl.DataFrame | None) -> None:
-        self.source, self.since, self._withholding = source, since, withholding
-        earlier = source["ex_date"].to_physical().to_numpy().searchsorted(since.astype(np.int32))
-        self.table = actions = source.slice(int(earlier))
+    def __init__(self, actions: pl.DataFrame, withholding: pl.DataFrame | None) -> None:
+        self.table, self._withholding = actions, withholding
         self.ex_date: Ints = actions["ex_date"].to_physical().to_numpy()
         self.security, self.other = actions["security"].to_numpy(), actions["other"].to_numpy()
         self.is_regular = (

@@ -58,13 +58,13 @@ def session_flags(names: Sequence[str], days: Dates, full_only: bool = False) ->
     flags = np.tile(np.is_busday(days), (len(names), 1))
     for row, name in zip(flags, names, strict=True):
         earliest, latest = calendars.known_span(name)
-        known = (days >= earliest) & (days <= latest)
-        if known.any():
+        known = slice(days.searchsorted(earliest), days.searchsorted(latest, "right"))
+        if known.stop > known.start:
+            first, last = days[known][[0, -1]]
             listed = calendars.full_sessions if full_only else calendars.sessions
-            sessions = listed(name, days[known][0], days[known][-1])
-            row[known] = np.searchsorted(sessions, days[known], "right") > np.searchsorted(
-                sessions, days[known]
-            )
+            is_open = np.zeros((last - first).astype(int) + 1, np.bool_)
+            is_open[(listed(name, first, last) - first).view(np.int64)] = True
+            row[known] = is_open[(days[known] - first).view(np.int64)]
     return flags
 
 

@@ -107,8 +107,17 @@ class SeriesFamily:
 
     def _published_basket(self, definition: BenchmarkDefinition) -> str | None:
         """Only a definition that is just what its id stands for may share the family's basket."""
-        identified, keys = self.identify(definition.id), self.keys(definition.id)
-        return identified[0] if identified and keys and parse(self.definition, keys) == definition else None
+        if definition.id not in self._standard:
+            identified, keys = self.identify(definition.id), self.keys(definition.id)
+            if not identified or not keys:
+                return None
+            self._standard[definition.id] = identified[0], parse(self.definition, keys)
+        basket, standard = self._standard[definition.id]
+        return basket if standard == definition else None
+
+    @functools.cached_property
+    def _standard(self) -> dict[str, tuple[str, BenchmarkDefinition]]:
+        return {}
 
     @functools.cached_property
     def _shared_keys(self) -> dict[str, Any]:

@@ -1,0 +1,190 @@
+"""A recalculation of US and GBS indices keeps the years before its first change, and equals a fresh run."""
+
+import datetime as dt
+import itertools
+import random
+import shutil
+
+import polars as pl
+import pytest
+
+from indexcast.jobs import backcast, open_run, recalc, store
+
+TABLES = ("levels", "holdings", "rebalances", "adjustments", "selections", "warnings")
+INPUTS = ("prices", "securities", "shares", "actions", "fx", "withholding")
+INDICES = [
+    "us-large-gtr-usd",
+    "us-large-ca-ntr-cad",
+    "us-small-pr-usd",
+    "us-large-ew-ntr-usd",
+    "gbs-dm-large-mid-ntr-usd",
+    "gbs-gb-small-gtr-eur",
+    {
+        "extends": "gbs-dm-europe-large-mid-gtr-eur",
+        "id": "late-in-the-year",
+        "schedule": {"months": [1, 7], "ipo_months": [12], "day": "first session", "selection_lag": 30},
+    },
+]
+
+
+@pytest.fixture
+def data(small_market):
+    return {path.stem: pl.read_parquet(path) for path in small_market.iterdir() if path.stem in INPUTS}
+
+
+@pytest.fixture
+def folders(tmp_path):
+    return (tmp_path / f"run{number}" for number in itertools.count())
+
+
+def years(data):
+    return data["prices"]["date"].dt.year().unique().sort().to_list()
+
+
+def assert_as_fresh(run, data, indices=INDICES, to=None):
+    """A run without a folder neither takes anything over nor splices its tables."""
+    fresh = backcast(indices, data, to=to, executor="local")
+    assert (run.record["series"], run.record["failures"]) == (
+        fresh.record["series"],
+        fresh.record["failures"],
+    )
+    for name in TABLES:
+        assert run[name] == fresh[name], name
+    return fresh
+
+
+def scaled(table, column, rng, *where, rows=40):
+    chosen = table.with_row_index().filter(pl.col(column) > 0, *where)
+    chosen = chosen.sample(min(rows, chosen.height), seed=rng.randrange(999))["index"].implode()
+    factor = pl.when(pl.int_range(pl.len()).is_in(chosen)).then(rng.uniform(0.3, 0.9)).otherwise(1)
+    return table.with_columns((pl.col(column) * factor).cast(table.schema[column]))
+
+
+def changed_in(year, data, name, rng):
+    table = data[name]
+    date = next(column for column in ("date", "ex_date", "valid_from") if column in table)
+    within = pl.col(date).dt.year() == year
+    if name == "securities":
+        moved = table.filter(pl.col("valid_from").is_null(), type="common").sample(
+            60, seed=rng.randrange(999)
+        )
+        new = moved.with_columns(valid_from=dt.date(year, 1, rng.randrange(1, 29)), type=pl.lit("etf"))
+        return pl.concat([table, new]).unique(["security", "valid_from"], maintain_order=True)
+    column = {"prices": "close", "shares": "shares", "actions": "amount", "fx": "rate"}[name]
+    return scaled(table, column, rng, within, rows=2000 if name == "prices" else 40)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_chain_of_changes_in_any_year(data, folders, seed):
+    rng, first = random.Random(seed), years(data)[0]
+    latest = backcast(INDICES, data, next(folders), executor="local")
+    changes = zip(rng.sample(INPUTS[:-1], 4), rng.sample(years(data)[-2:] * 2, 4), strict=True)
+    for name, year in changes:
+        data[name], parent = changed_in(year, data, name, rng), latest
+        latest = recalc(parent, next(folders), data=data, executor="local")
+        assert latest.record["parent"]["kept_years"] == 2 * (year - first), (name, year)
+        fresh = assert_as_fresh(latest, data)
+
+        key = ["index", "date"]
+        both = pl.DataFrame(parent.levels).join(pl.DataFrame(fresh.levels), on=key)
+        moved = both.filter(pl.col("level") != pl.col("level_right")).select(key).sort(key)
+        assert moved.height
+        assert pl.DataFrame(latest.restatement).select(key).equals(moved)
+
+
+def test_new_days_across_the_turn_of_the_year(data, folders):
+    year = years(data)[-1]
+    latest = backcast(INDICES, data, next(folders), to=dt.date(year - 1, 12, 28), executor="local")
+    kept = []
+    for to in (dt.date(year, 1, 1), dt.date(year, 1, 3), dt.date(year, 5, 10), dt.date(year - 1, 6, 1)):
+        latest = recalc(latest, next(folders), to=to, executor="local")
+        assert latest.restatement.num_rows == latest.membership_changes.num_rows == 0
+        assert_as_fresh(latest, data, to=to)
+        kept.append(year - latest.record["parent"]["kept_years"] // 2 - years(data)[0])
+    assert kept == [1, 0, 0, 1]
+
+
+def test_unchanged_files_are_linked_and_the_parent_may_go(data, tmp_path):
+    backcast(INDICES, data, tmp_path / "old", executor="local")
+    day = data["prices"]["date"].max() - dt.timedelta(8)
+    fixes = data["prices"].filter(pl.col("date") == day).with_columns(pl.col("close") * 1.01)
+    new = recalc(tmp_path / "old", tmp_path / "new", corrections={"prices": fixes}, executor="local")
+    in_memory = recalc(tmp_path / "old", corrections={"prices": fixes}, executor="local")
+    assert in_memory.record["parent"]["kept_years"] == new.record["parent"]["kept_years"] > 0
+
+    def is_linked(name):
+        return (tmp_path / "old" / f"{name}.parquet").samefile(tmp_path / "new" / f"{name}.parquet")
+
+    assert (is_linked("holdings"), is_linked("selections"), is_linked("levels")) == (True, True, False)
+    shutil.rmtree(tmp_path / "old")
+    data["prices"] = data["prices"].update(fixes, on=["date", "security"])
+    assert_as_fresh(open_run(tmp_path / "new"), data)
+    assert all(in_memory[name] == new[name] for name in (*TABLES, "restatement"))
+
+
+def test_nothing_is_taken_from_a_changed_file_or_after_pruning(data, tmp_path):
+    indices = INDICES[:1]
+    backcast(indices, data, tmp_path / "old", executor="local")
+    shutil.copytree(tmp_path / "old", tmp_path / "edited")
+    path = tmp_path / "edited" / "adjustments.parquet"
+    content = bytearray(path.read_bytes())
+    content[200] ^= 1
+    path.write_bytes(content)
+
+    def kept_years(parent, out):
+        run = recalc(tmp_path / parent, tmp_path / out, executor="local")
+        assert_as_fresh(run, data, indices)
+        return run.record["parent"]["kept_years"]
+
+    assert kept_years("edited", "a") == 0 < kept_years("old", "b")
+    store(prune=True)
+    assert kept_years("old", "c") == 0 < kept_years("c", "d")
+
+
+def test_an_index_that_fails_in_the_last_year_loses_every_year(data, folders):
+    indices = ["gbs-pt-large-mid-pr-eur", "gbs-jp-large-mid-pr-usd"]
+    whole = backcast(indices, data, next(folders), executor="local")
+    members = pl.DataFrame(whole.holdings).filter(index="gbs-pt-large-mid")["security"].unique()
+    removals = pl.DataFrame({"security": members}).with_columns(
+        ex_date=dt.date(years(data)[-1], 3, 12), kind=pl.lit("delisting")
+    )
+    emptied = data | {"actions": pl.concat([data["actions"], removals], how="diagonal_relaxed")}
+    failed = recalc(whole, next(folders), data=emptied, executor="local")
+    assert list(failed.record["failures"]) == indices[:1]
+    assert_as_fresh(failed, emptied, indices)
+    assert_as_fresh(recalc(failed, next(folders), data=data, executor="local"), data, indices)
+
+
+def test_decisions_and_a_disruption_over_the_new_year(data, folders):
+    year, indices = years(data)[-1], INDICES[-1:]
+    members = pl.DataFrame(backcast(indices, data).holdings).sort("date", "weight")["security"]
+    data["overrides"] = pl.DataFrame(
+        {"date": [dt.date(year - 1, 9, 5), dt.date(year, 2, 6)], "kind": "remove", "security": members[-2:]}
+    )
+    data["disruptions"] = pl.DataFrame(
+        {"date": pl.date_range(dt.date(year - 1, 11, 27), dt.date(year, 1, 20), eager=True)}
+    )
+    new = recalc(backcast(indices, data, next(folders)), next(folders))
+    assert new.record["parent"]["kept_years"] == year - years(data)[0] - 1
+    assert_as_fresh(new, data, indices)
+
+
+def test_kept_levels_gain_and_lose_the_columns_of_other_indices(data, folders):
+    """The other index has figures of its own, and needs interest rates."""
+    own = {
+        "id": "targeted",
+        "start": dt.date(years(data)[1], 3, 1),
+        "calendar": "XNYS",
+        "selection": {"where": "currency = 'USD'", "rank_by": "float_cap", "top": 5},
+        "weighting": {"scheme": "equal"},
+        "overlays": [{"kind": "volatility_target", "target": 0.1, "rate": "USD-ON"}],
+    }
+    indices = [INDICES[0], own]
+    days = data["prices"]["date"].unique()
+    funded = data | {"rates": pl.DataFrame({"date": days, "name": "USD-ON", "rate": 2.0})}
+    latest, widths = backcast(indices, data, next(folders)), []
+    for given in (funded, data):
+        latest = recalc(latest, next(folders), data=given)
+        assert latest.record["parent"]["kept_years"] > 0
+        widths.append(assert_as_fresh(latest, given, indices).levels.num_columns)
+    assert widths[0] > widths[1]
