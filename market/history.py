@@ -76,7 +76,7 @@ class ShareCounts:
 
     @classmethod
     def _arrays(cls, market: Market) -> Arrays:
-        reported = cls._reported(market.table("shares"), market)
+        reported = cls._reported(market.passing_table("shares"), market)
         added = reported._implied_by(market.rare_actions)
         derived = np.array(sorted(added), dtype=np.int64)
         shares, free_float = np.array([added[stamp] for stamp in derived]).reshape(-1, 2).T

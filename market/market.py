@@ -95,15 +95,19 @@ class Market:
 
     def table(self, name: str) -> pl.DataFrame | None:
         """An input table as it was read, with each row's file and number, sorted by its key."""
-        if name not in self._tables and name in self.manifest["tables"]:
-            self._tables[name] = self.store.table(self.manifest["tables"][name])
+        if name not in self._tables and (table := self.passing_table(name)) is not None:
+            self._tables[name] = table
         return self._tables.get(name)
+
+    def passing_table(self, name: str) -> pl.DataFrame | None:
+        """As ``table``, but it does not stay in memory."""
+        return self.store.table(self.manifest["tables"][name]) if name in self.manifest["tables"] else None
 
     def outline(self, name: str) -> Outline:
         """Of an input table, without reading it each time."""
 
         def find() -> Arrays:
-            table = self.table(name)
+            table = self.passing_table(name)
             columns = [] if table is None else [column for column in table if column.count()]
             first = [column.min() for column in columns if column.name == "date"]
             return {

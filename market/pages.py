@@ -9,6 +9,7 @@ import mmap
 import sys
 import weakref
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from indexcast.market.market import Market
 from indexcast.market.problems import Findings
@@ -48,15 +49,24 @@ def year_end_digests(market: Market, tables: Sequence[str]) -> dict[int, str]:
 
 def _by_year(table: pl.DataFrame, dated_by: str) -> ByYear:
     """Where a row stands in its file does not count."""
-    table = table.drop(FILE, ROW, strict=False).with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
+    table = table.drop(FILE, ROW, strict=False)
     years = np.full(table.height, _UNDATED, np.int16)
     if dated_by in table:
         years = table[dated_by].dt.year().fill_null(_UNDATED).cast(pl.Int16).to_numpy()
     order = np.argsort(years, kind="stable")
     distinct, starts = np.unique(years[order], return_index=True)
-    columns = [list(map(_hash, np.split(column.hash().to_numpy()[order], starts[1:]))) for column in table]
+    columns = [list(map(_hash, np.split(_cell_hashes(column)[order], starts[1:]))) for column in table]
     found = dict(zip(map(str, distinct), map(_hash, *columns), strict=False))
-    return found | {str(_UNDATED): _hash(table.schema, found.get(str(_UNDATED)))}
+    return found | {
+        str(_UNDATED): _hash(
+            [(name, kind.base_type()) for name, kind in table.schema.items()], found.get(str(_UNDATED))
+        )
+    }
+
+
+def _cell_hashes(column: pl.Series) -> NDArray[np.uint64]:
+    """By name, since the code of a category depends on the other rows."""
+    return (column.cast(pl.String) if column.dtype in (pl.Enum, pl.Categorical) else column).hash().to_numpy()
 
 
 def _hash(*parts: object) -> int:

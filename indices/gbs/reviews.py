@@ -100,7 +100,7 @@ class GbsReviews:
         requests = [request for _, request in listings]
         measured = measure_liquidity(requests, months, session_flags(calendars.tolist(), days), mapper)
         self._decided = [
-            self._review(review, listed, windows)
+            self._review(review, listed._replace(lines=listed.lines.anew()), windows)
             for review, (listed, _), windows in zip(left, listings, measured, strict=True)
         ]
         self.notices = assumptions(

@@ -17,6 +17,8 @@ from indexcast.market.store import digest_of
 from indexcast.market.tasks import Mapper
 
 _FIELDS = ("close", "volume", "value_traded")
+_BY_SECURITY = ("securities", "currency", "calendar", "since")
+_AT_ONCE = 12_000  # securities, so that a large market's pages can be given back on the way
 
 
 class Request(NamedTuple):
@@ -113,15 +115,18 @@ def _shard(request: Request, months: Sequence[int], sessions: Flags, currency: s
 
 
 def _measure(_: None, shard: _Shard) -> dict[str, NDArray[Any]]:
-    shed_pages()
     terms = shard.terms
+    sums = np.zeros((len(shard.starts), terms.securities.size, 3))
+    for rows in (slice(row, row + _AT_ONCE) for row in range(0, terms.securities.size, _AT_ONCE)):
+        shed_pages()
+        some = terms._replace(**{name: getattr(terms, name)[rows] for name in _BY_SECURITY})
+        for trades, first, stop in shard.blocks:
+            for window, start in zip(sums, shard.starts, strict=True):
+                add_trading(trades, some, -first, max(start, first), stop, window[rows])
     totals = np.empty((len(shard.starts), 4, terms.securities.size))
+    totals[:, :3] = sums.transpose(0, 2, 1)
     sessions_before = np.pad(np.cumsum(terms.sessions, axis=1), ((0, 0), (1, 0)))
     for window, start in zip(totals, shard.starts, strict=True):
-        sums = np.zeros((terms.securities.size, 3))
-        for trades, first, stop in shard.blocks:
-            add_trading(trades, terms, -first, max(start, first), stop, sums)
-        window[:3] = sums.T
         window[3] = sessions_before[terms.calendar, -1]
         window[3] -= sessions_before[terms.calendar, np.maximum(start, terms.since)]
     return {"totals": totals}

@@ -16,8 +16,8 @@ import numpy as np
 from indexcast.indices.engine.calculate import Calculated, calculate_series, tabulate
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan
-from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Series
-from indexcast.indices.screening.cascade import selections_of
+from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Period, Series
+from indexcast.indices.screening.cascade import Judged, selections_of
 from indexcast.indices.screening.definition import BenchmarkDefinition
 from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
 from indexcast.indices.screening.overrides import Overrides
@@ -66,7 +66,7 @@ def calculate_baskets(
     for year in years[done:]:
         outcome = tabulate(run.calculated, year)
         outcome.notices += [one for one in withheld if year.first <= np.datetime64(one.date) < year.stop]
-        if judged := {name: own for name, planned in run.planned.items() if (own := planned.judged(year))}:
+        if judged := {name: own for name, within in run.judged.items() if (own := within(year))}:
             outcome.tables["selections"] = selections_of(judged, rulebook.rules, market.equities)
         if archive and year.key and (reached := run.year_end(year.stop)):
             archive.remember(year.key, reached.as_arrays())
@@ -90,7 +90,7 @@ class _Run:
         self._passes: dict[tuple[str, Overrides], tuple[str, Reviews | InputError]] = {}
         self._actions = functools.cache(Overrides.actions)  # baskets with one table share its work
         self._started: dict[str, np.datetime64] = {}
-        self.planned: dict[str, Planned] = {}
+        self.judged: dict[str, Callable[[Period], list[Judged]]] = {}
         self.notices: list[Notice] = []
         self.failures: dict[str, tuple[Problem, ...]] = {}
 
@@ -138,7 +138,8 @@ class _Run:
         planned = reviews.plan(definition, standing.review if standing else None)
         if standing:
             planned.reviews.insert(0, standing.review)
-        self.planned[name] = planned = _from_first_member(planned, list(self._rulebook.rules))
+        planned = _from_first_member(planned, list(self._rulebook.rules))
+        self.judged[name] = planned.judged
         self._started[name] = standing.started if standing else np.datetime64(planned.reviews[0].effective)
 
         self.notices += _rebased(sharing, self._started[name].astype(dt.date))

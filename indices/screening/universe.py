@@ -95,8 +95,12 @@ class Snapshot:
     def __len__(self) -> int:
         return self.securities.size
 
-    def only(self, kept: Flags | Longs) -> "Snapshot":
+    def only(self, kept: Flags | Longs | slice) -> "Snapshot":
         return Snapshot(self.universe, self.day, self.position, self.securities[kept], self.rows[kept])
+
+    def anew(self) -> "Snapshot":
+        """Without what has been looked up, which would stay in memory as long as this does."""
+        return self.only(slice(None))
 
     @functools.cached_property
     def close(self) -> Floats:

@@ -78,7 +78,7 @@ class UsReviews:
         ]
         measured = measure_liquidity(requests, [self._rules.adv_months], sessions, mapper)
         self._decided = [
-            self._review(review, lines, is_new, liquidity.average_value)
+            self._review(review, lines.anew(), is_new, liquidity.average_value)
             for review, (lines, is_new), (liquidity,) in zip(left, candidates, measured, strict=True)
         ]
         self.notices = assumptions(
@@ -164,7 +164,7 @@ class UsReviews:
         segments = self._segments(dates, lines, is_candidate, cascade, ranking)
         held = members.adjust(dates, lines, segments.standing, shares)
         self.progress.note(dates, members.state() | {"base": self._base})
-        return Decided(dates, lines, is_candidate, eligible, adv, segments, held)
+        return Decided(dates, lines.anew(), is_candidate, eligible, adv, segments, held)
 
     def _screen(self, lines: Snapshot, adv: Floats) -> Cascade:
         cascade, securities = Cascade(RULES, len(lines)), lines.securities
