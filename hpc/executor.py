@@ -11,19 +11,20 @@ import itertools
 import operator
 import os
 import reprlib
-import sys
 import time
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from indexcast.hpc.connection import open_ray_pool
 from indexcast.hpc.costs import Meter
 from indexcast.hpc.errors import ClusterError, CrashError, HpcError
 from indexcast.hpc.machine import peak_memory, usable_cores
 from indexcast.hpc.pools import Attempt, Pool, ThreadPool, Work, WorkerLostError
+from indexcast.hpc.stages import Stage
 
 if TYPE_CHECKING:
     from indexcast.hpc.checkpoints import Checkpoints
@@ -55,22 +56,6 @@ class Serial:
 
 
 @dataclass
-class _Stage:
-    seconds: float = 0.0
-    task_seconds: float = 0.0
-    tasks: int = 0
-    reused: int = 0
-    retries: int = 0
-    crashed: int = 0
-    unsaved: int = 0
-    nodes: Counter[str] = field(default_factory=Counter)
-
-    def record(self) -> dict[str, Any]:
-        seconds = {"seconds": round(self.seconds, 4), "task_seconds": round(self.task_seconds, 4)}
-        return vars(self) | seconds | {"nodes": dict(self.nodes)}
-
-
-@dataclass
 class _Slot:
     """A shard in flight. It has no ``attempt`` once its ``value`` is known."""
 
@@ -90,7 +75,7 @@ class Executor:
         self._requested = requested
         self._may_move = requested == "auto" and pool.kind == "local" and pool.workers > 1
         self._progress = progress or (lambda label, done, total: None)
-        self._stages: defaultdict[str, _Stage] = defaultdict(_Stage)
+        self._stages: defaultdict[str, Stage] = defaultdict(Stage)
         self._worker_peak = self._returned_bytes = 0
         self._transient_keys: list[str] = []
         self._checkpoints: Checkpoints | None = None
@@ -208,7 +193,7 @@ class Executor:
             for key in self._transient_keys:
                 self._checkpoints.drop(key)
 
-    def _launch(self, work: Work, slot: _Slot, stage: _Stage) -> _Slot:
+    def _launch(self, work: Work, slot: _Slot, stage: Stage) -> _Slot:
         if self._checkpoints and slot.key:
             slot.value = self._checkpoints.load(slot.key)
         if slot.value is None:
@@ -217,7 +202,7 @@ class Executor:
             stage.reused += 1
         return slot
 
-    def _finish(self, work: Work, slot: _Slot, stage: _Stage) -> None:
+    def _finish(self, work: Work, slot: _Slot, stage: Stage) -> None:
         crashes = losses = 0
         while slot.attempt is not None:
             try:
@@ -233,9 +218,7 @@ class Executor:
                     stage.retries += 1
                 continue
             slot.attempt, slot.value = None, finished.value
-            stage.tasks += 1
-            stage.task_seconds += finished.seconds
-            stage.nodes[finished.node] += 1
+            stage.add(finished)
             self._returned_bytes += finished.returned_bytes
             self._worker_peak = max(self._worker_peak, finished.peak_memory)
             if self._checkpoints and slot.key:
@@ -246,7 +229,7 @@ class Executor:
         self._may_move = False
         try:
             with self.stage("start ray"):
-                self._pools.append(_ray_pool(self.workers, None))
+                self._pools.append(open_ray_pool(self.workers, None))
         except ClusterError:
             pass  # Ray was only a way to finish sooner; the record shows that it was tried.
 
@@ -275,7 +258,7 @@ def open_executor(
     address = address or os.environ.get("RAY_ADDRESS") or None
     start = time.perf_counter()
     on_ray = kind == "ray" or (kind == "auto" and address is not None)
-    pool = _ray_pool(workers, address) if on_ray else ThreadPool(workers or usable_cores())
+    pool = open_ray_pool(workers, address) if on_ray else ThreadPool(workers or usable_cores())
     executor = None
     try:
         executor = Executor(pool, kind, progress, checkpoints)
@@ -290,24 +273,6 @@ def open_executor(
 def _slots(shards: Iterable[Any], keys: Sequence[str] | None) -> Iterator[_Slot]:
     pairs = zip(shards, itertools.repeat(None)) if keys is None else zip(shards, keys, strict=True)
     return (_Slot(position, shard, key) for position, (shard, key) in enumerate(pairs))
-
-
-def _ray_pool(workers: int | None, address: str | None) -> Pool:
-    from indexcast.hpc.embedded import embedded_ray
-    from indexcast.hpc.remote import check_joined, joined_ray
-
-    with ExitStack() as connection:
-        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-            check_joined(address)
-        elif address is None or address == "local":
-            connection.enter_context(embedded_ray(workers or usable_cores()))
-        else:
-            connection.enter_context(joined_ray(address))
-        from indexcast.hpc.ray_pool import RayPool
-
-        pool = RayPool(workers)
-        pool.connection = connection.pop_all()
-        return pool
 
 
 def _crash_error(label: str, crashed: list[_Slot], total: int) -> CrashError:

@@ -43,7 +43,7 @@ def test_auto_carries_on_with_threads_if_ray_will_not_start(monkeypatch):
         raise ClusterError("no")
 
     monkeypatch.setattr(Meter, "ray_repays", lambda *_: True)
-    monkeypatch.setattr(executor, "_ray_pool", refuse)
+    monkeypatch.setattr(executor, "open_ray_pool", refuse)
     with executor.open_executor("auto", workers=2) as opened:
         assert list(opened.map(tasks.echo, range(20), label="echo")) == list(range(20))
     assert opened.kind == "local"
