@@ -99,6 +99,19 @@ def test_files_that_workers_cannot_see_are_sent_to_them(tmp_path):
     assert mapper.scanned == ["a.txt", "b.txt", "c.txt", "b.txt", "c.txt"]
 
 
+@pytest.mark.parametrize("content", ["a solar cell", SUBMISSION], ids=["counted", "identified too"])
+def test_a_file_that_kills_its_worker_is_named_once_and_its_shard_goes_on(tmp_path, content):
+    class Dying(Serial):
+        def map(self, task, shards, *, shared, on_crash, **options):
+            for shard in shards:
+                is_fatal = any(file.path.endswith("bad.txt") for file in shard)
+                yield on_crash(shard, "its worker died") if is_fatal else task(shared, shard)
+
+    counts, notices = counted(write(tmp_path, FILES | {"bad.txt": content}), mapper=Dying())
+    assert hits(counts) == {"a.txt": 1, "b.txt": 2}
+    assert notices == {"unreadable_filing": ["bad.txt was left out: its worker died."]}
+
+
 def test_a_file_that_changes_after_listing_is_refused(tmp_path, store):
     corpus = list_filings(write(tmp_path / "filings", FILES), store, Serial(), Findings())
     write(tmp_path / "filings", {"a.txt": "bank loan"})
