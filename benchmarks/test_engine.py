@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.streaming import AGAINST, streaming_read
 from indexcast.hpc.executor import Serial
-from indexcast.indices.engine import leg, levels
+from indexcast.indices.engine import valuation
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Method, Plan, Review, Variant
 from indexcast.market.ingest import ingest
@@ -106,8 +106,8 @@ def valuing(case):
     )
     last = case.prices.tail(SECURITIES)["close"].dot(case.shares.tail(SECURITIES)["shares"])
     return lambda: [
-        levels.value_block(*task) for task in tasks
-    ], lambda ours, _: ours[-1][0][0, -1] == pytest.approx(last)
+        valuation.value_block(*task) for task in tasks
+    ], lambda ours, _: ours[-1][0][-1] == pytest.approx(last)
 
 
 def test_market_values_against_a_streaming_read(ratio, case):
@@ -118,8 +118,10 @@ def test_market_values_against_a_streaming_read(ratio, case):
 
 def test_a_slowed_kernel_fails_its_benchmark(ratio, case, monkeypatch):
     """The guard itself is tested, so that it cannot rot into a check that never fails."""
-    kernel = leg.market_values
-    monkeypatch.setattr(leg, "market_values", lambda *arguments: [kernel(*arguments) for _ in range(8)].pop())
+    kernel = valuation.market_values
+    monkeypatch.setattr(
+        valuation, "market_values", lambda *arguments: [kernel(*arguments) for _ in range(8)].pop()
+    )
     with pytest.raises(AssertionError, match="the time of"):
         ratio(None, valuing(case)[0], AGAINST, streaming_read(case.market), within=1.5)
 

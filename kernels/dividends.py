@@ -76,18 +76,19 @@ def collect_dividends(
     spans: Spans,
     review_sessions: Ints,
     session_days: Ints,
+    currency_codes: Ints,
     groups: Ints,
     out_paid: Floats,
     out_receipts: Receipts,
 ) -> int:
     """Set ``out_paid[i, group, session - start]`` to the sum of shares x ``cash[kinds[i]]``.
 
-    ``groups`` is by security. Returns the number of receipts, whose rows and shares are written only if
+    ``groups`` is by currency. Returns the number of receipts, whose rows and shares are written only if
     there is room for them.
     """
     firsts, sessions, payers = dividends
     # By payer: whether it is a member, and its shares, or minus its first span if they change.
-    is_member, shares_of = np.empty(groups.size + 1, np.uint8), np.empty(groups.size + 1)
+    is_member, shares_of = np.empty(currency_codes.size + 1, np.uint8), np.empty(currency_codes.size + 1)
     met = np.empty(_SIFTED_AT_ONCE, np.uint32)
     start, keeps_receipts, count = review_sessions[0], out_receipts.row.size > 0, 0
     out_paid[:] = 0.0
@@ -119,7 +120,10 @@ def collect_dividends(
                         at += 1
                     if holding == 0:
                         continue
-                group, column = np.uint32(groups[security]), np.uint32(sessions[row] - start)
+                group, column = (
+                    np.uint32(groups[np.uint32(currency_codes[security])]),
+                    np.uint32(sessions[row] - start),
+                )
                 for kind in range(kinds.size):
                     out_paid[kind, group, column] += holding * cash[np.uint32(kinds[kind]), row]
                 if keeps_receipts:

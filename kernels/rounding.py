@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from indexcast.kernels.jit import Floats, helper, kernel
+from indexcast.kernels.jit import Floats, borrowing, helper, kernel
 
 UNROUNDED = -1
 MAX_DECIMALS = 15
@@ -24,9 +24,10 @@ def round_half_away(value: float, decimals: int) -> float:
     """
     if decimals < 0 or value == np.floor(value):
         return value
-    return _rounded(value, _POWERS_OF_TEN[decimals])
+    return _rounded(value, 1.0) if decimals == 0 else _rounded(value, _POWERS_OF_TEN[decimals])
 
 
+@borrowing
 @helper
 def round_into(values: Floats, decimals: int, out: Floats) -> None:
     """``round_half_away`` in loops that vectorise."""

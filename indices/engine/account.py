@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.engine.adjustments import adjustments_table, empty_items
-from indexcast.indices.engine.holdings import hold, unvalued
+from indexcast.indices.engine.holdings import SpanPool, hold, unvalued
 from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.opening import prices_before_first_tick, theoretical_prices
 from indexcast.indices.engine.plan import Plan, Review, Variant
@@ -194,5 +194,11 @@ class EquityAccount:
             plan.amounts[rows],
             plan.by_weight[review],
         )
-        holdings = hold(replace(basket, plan=Plan.of([today])), self.events, self.effects, basket.notional)
+        holdings = hold(
+            replace(basket, plan=Plan.of([today])),
+            self.events,
+            self.effects,
+            basket.notional,
+            SpanPool(rows.size),
+        )
         return holdings.held(0, self.events.days[session])

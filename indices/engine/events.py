@@ -70,7 +70,6 @@ class Events:
         self.first_actions = np.searchsorted(self.actions.day, every_session).astype(np.int32)
         self.closes, self.other_closes = self._cum_closes()
         self._fx: dict[str, tuple[Floats, set[int]]] = {}
-        self._groups: dict[bytes, Ints] = {}
         self._taxes: dict[str | None, Floats] = {}
         self._lacks_rates: dict[str | None, bool] = {}
         self._effects: dict[tuple[Treatment, bool, str | None], Effects] = {}
@@ -106,15 +105,6 @@ class Events:
             rates[source] = self.daily_rates.between(self.currencies[source], currency)[0]
             filled.add(source)
         return rates
-
-    def groups(self, currencies: Ints) -> Ints:
-        """For each security, the position of its currency among ``currencies``, if it is there."""
-        key = currencies.tobytes() if currencies.size > 1 else b""
-        if key not in self._groups:
-            positions = np.zeros(len(self.currencies), np.int32)
-            positions[currencies] = np.arange(currencies.size)
-            self._groups[key] = positions[self.market.currency_codes]
-        return self._groups[key]
 
     def rates_on(self, currency: str, sources: Ints, dates: Dates) -> Floats:
         """As ``fx``, for dates that need not be sessions."""

@@ -1,26 +1,20 @@
 """From a plan to the shares that are held on each day."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from indexcast.indices.engine.events import Events, refuse
 from indexcast.indices.engine.plan import Basket
 from indexcast.kernels import arena
 from indexcast.kernels.actions import PLACEHOLDER_PRICE, SPIN_OFF, Effects
 from indexcast.kernels.jit import Floats, Ints, Longs, sliced
-from indexcast.kernels.positions import (
-    Ledger,
-    Reviews,
-    Sizing,
-    Spans,
-    Tally,
-    actions_concerning,
-    currencies_of,
-    walk,
-)
+from indexcast.kernels.positions import Ledger, Spans, currencies_of
 from indexcast.kernels.rounding import UNROUNDED
+from indexcast.kernels.walk import Reviews, Sizing, Tally, walk, whom_it_concerns
 from indexcast.market.actions import CASH_KINDS
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
@@ -35,7 +29,7 @@ class Holdings:
     starts: Ints
     spans: Spans
     ledger: Ledger
-    currencies: Ints  # the price currencies that are ever held: values are grouped by these
+    currencies: Ints  # the price currencies that may be held: values are grouped by these
     notionals: Floats  # by review: what weights were turned into
     vanished: Ints  # by day: holdings that were rounded to no shares
 
@@ -45,7 +39,36 @@ class Holdings:
         return spans.security[current], spans.shares[current]
 
 
-def hold(basket: Basket, events: Events, effects: Effects, notional: float) -> Holdings:
+class SpanPool:
+    """The spans of several holdings end to end, so that one kernel can value them together."""
+
+    def __init__(self, members: int) -> None:
+        self._offsets, self._used = [np.zeros(1, np.int64)], 0
+        self._columns = self._empty(members + members // 4)
+
+    def room(self, reviews: int, size: int) -> Spans:
+        if self._used + size > self._columns[0].size:
+            old, self._columns = self._columns, self._empty(2 * self._used + size)
+            for theirs, ours in zip(old, self._columns, strict=True):
+                ours[: self._used] = theirs[: self._used]
+        return Spans(np.empty(reviews + 1, np.int64), *(column[self._used :] for column in self._columns))
+
+    def keep(self, filled: Spans) -> Spans:
+        """What was written into the last ``room``."""
+        offsets = filled.offsets
+        self._offsets.append(offsets[1:] + self._used)
+        self._used += int(offsets[-1])
+        return sliced(filled, slice(offsets[-1]))._replace(offsets=offsets)
+
+    def every_span(self) -> Spans:
+        return Spans(np.concatenate(self._offsets), *(column[: self._used] for column in self._columns))
+
+    @staticmethod
+    def _empty(size: int) -> list[NDArray[Any]]:
+        return [arena.empty(size, kind) for kind in (np.int32, np.int32, np.int32, np.float64)]
+
+
+def hold(basket: Basket, events: Events, effects: Effects, notional: float, pool: SpanPool) -> Holdings:
     plan, actions, market = basket.plan, events.actions, events.market
     sessions = _review_sessions(basket, events)
     count = sessions.size
@@ -61,7 +84,8 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float) -> H
         refuse_unpriced_actions(
             market, events.payouts.table, fixed[0], events.sessions[0], securities[: offsets[1]]
         )
-    concerning = actions_concerning(securities, actions, market.currency_codes.size)
+    currencies = np.zeros(len(market.currencies), np.bool_)
+    concerning = whom_it_concerns(securities, actions, market.currency_codes, currencies)
     first_pending = np.searchsorted(actions.ex_date, fixed.astype(np.int32), side="right")
     reviews = Reviews(
         starts=events.days[np.append(sessions, -1)],
@@ -76,15 +100,12 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float) -> H
 
     changes = 2 * concerning.size
     room = securities.size + changes + np.maximum(reviews.first_live[:-1] - reviews.first_pending, 0).sum()
-    security, first, stop = arena.empty((3, room), np.int32)
-    spans = Spans(np.empty(count + 1, np.int64), security, first, stop, arena.empty(room))
+    spans = pool.room(count, room + 1)
     ledger = Ledger(arena.empty(changes, np.int32), arena.empty(changes), arena.empty(changes, np.bool_))
     sizing = _sizing(basket, events, reviews, notional)
-    tally = Tally(
-        np.zeros(len(market.currencies), np.bool_), np.empty(count), np.zeros(events.days[-1] + 1, np.int32)
-    )
+    tally = Tally(np.empty(count), np.zeros(events.days[-1] + 1, np.int32))
     entries, empty_day = walk(
-        reviews, sizing, actions, effects, events.days, market.currency_codes, spans, ledger, tally
+        reviews, sizing, actions, effects, events.days, market.currency_codes.size, spans, ledger, tally
     )
     if empty_day >= 0:
         date = events.sessions[np.searchsorted(events.days, empty_day)].item()
@@ -92,17 +113,16 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float) -> H
             Problem(f"{basket.id} has no member left", "End it earlier, or give it new members", date=date)
         )
 
-    spans = sliced(spans, slice(spans.offsets[-1]))._replace(offsets=spans.offsets)
     ledger, held_currencies = (
         sliced(ledger, slice(entries)),
-        np.flatnonzero(tally.currencies).astype(np.int32),
+        np.flatnonzero(currencies).astype(np.int32),
     )
     if basket.method.constant_shares:
         _refuse_unvalued_spin_offs(events, ledger)
     return Holdings(
         sessions,
         reviews.starts,
-        spans,
+        pool.keep(spans),
         ledger,
         held_currencies,
         tally.notionals,

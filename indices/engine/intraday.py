@@ -12,6 +12,7 @@ import polars as pl
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.leg import Leg
 from indexcast.kernels.jit import Floats, Ints
+from indexcast.kernels.market_values import Closes, Portfolios, market_values
 from indexcast.kernels.positions import Spans
 from indexcast.kernels.rounding import UNROUNDED
 from indexcast.kernels.ticks import lay_ticks
@@ -19,7 +20,6 @@ from indexcast.market.calendars import Dates
 from indexcast.market.fx import DEFAULT_BASE, FRESH_DAYS, Rates, major_currency, units_per_major
 from indexcast.market.listings import value_on
 from indexcast.market.market import Market
-from indexcast.market.panel import Field
 
 
 class LiveRates:
@@ -125,5 +125,14 @@ class LiveBaskets:
             np.full(count, steps, np.int32),
             shares,
         )
-        portfolio = leg.portfolio._replace(spans=spans, starts=np.array([0, steps], np.int32))
-        return portfolio.values(Field(0, self._rows, block, np.empty(0)), steps)
+        portfolio = Portfolios(
+            spans,
+            reviews=np.array([0, 1]),
+            first_days=np.array([0], np.int32),
+            last_days=np.array([steps], np.int32),
+            groups=leg.groups[None],
+            price_decimals=np.array([leg.basket.method.price_decimals], np.int32),
+            currency_codes=self._events.market.currency_codes,
+        )
+        values, _ = market_values(Closes(block, self._rows, np.empty(0), 0, steps), portfolio)
+        return values.reshape(leg.holdings.currencies.size, steps)

@@ -2,37 +2,20 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from indexcast.indices.engine.events import Events
-from indexcast.indices.engine.holdings import hold
+from indexcast.indices.engine.holdings import SpanPool, hold
 from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.kernels import arena
 from indexcast.kernels.dividends import Receipts, collect_dividends
 from indexcast.kernels.divisors import Income
-from indexcast.kernels.jit import Floats, Ints
-from indexcast.kernels.market_values import market_values
-from indexcast.kernels.positions import Spans
+from indexcast.kernels.jit import Floats
 from indexcast.market.calendars import Dates
-from indexcast.market.panel import Field
 
 _NO_RECEIPTS = Receipts(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0))
 _NO_INCOME = Income(np.empty((0, 0)), _NO_RECEIPTS, np.empty(0, np.int32), np.empty(0))
-
-
-class Portfolio(NamedTuple):
-    """All that a task needs to value a leg. ``groups`` is by security."""
-
-    price_decimals: int
-    spans: Spans
-    starts: Ints
-    groups: Ints
-    group_count: int
-
-    def values(self, closes: Field, stop_day: int) -> Floats:
-        return market_values(closes.values, closes.rows, closes.resting, closes.start, stop_day, *self)
 
 
 class Leg:
@@ -40,17 +23,14 @@ class Leg:
 
     values: Floats
 
-    def __init__(self, basket: Basket, events: Events, variants: Sequence[Variant]) -> None:
+    def __init__(self, basket: Basket, events: Events, variants: Sequence[Variant], pool: SpanPool) -> None:
         self.basket, self.events = basket, events
         notional = basket.resumed.notionals[variants[0]] if basket.resumed else basket.notional
-        self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]), notional)
+        self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]), notional, pool)
         self.dates: Dates = events.sessions[holdings.sessions[0] : -1]
         self.session_columns = events.days[:-1] - holdings.starts[0]
-        groups = events.groups(holdings.currencies)
-        decimals = basket.method.price_decimals
-        self.portfolio = Portfolio(
-            decimals, holdings.spans, holdings.starts, groups, holdings.currencies.size
-        )
+        self.groups = np.zeros(len(events.currencies), np.int32)  # by currency
+        self.groups[holdings.currencies] = np.arange(holdings.currencies.size)
         reinvesting = [
             one for one in variants if one.return_type != "PR" and basket.method.formula == "divisor"
         ]
@@ -78,7 +58,7 @@ class Leg:
 
     def _collect(self, kinds: list[int], paid: Floats, receipts: Receipts) -> int:
         holdings, events = self.holdings, self.events
-        held = holdings.spans, holdings.sessions, events.days, self.portfolio.groups
+        held = holdings.spans, holdings.sessions, events.days, events.market.currency_codes, self.groups
         return collect_dividends(
             events.dividends, events.payouts.cash, np.array(kinds, np.int32), *held, paid, receipts
         )

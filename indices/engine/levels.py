@@ -3,7 +3,7 @@
 1. Corporate actions are resolved once for each calendar and treatment of dividends (``events``).
 2. Each plan is walked through them, giving spans of constant shares and a ledger (``holdings``).
    Under the divisor formula all of a basket's variants share that walk and its dividends (``leg``).
-3. Spans are valued, in their own currencies, a block of days to a task.
+3. Spans are valued, in their own currencies, a block of days to a task (``valuation``).
 4. Each variant chains its divisor through the ledger, which costs little.
 """
 
@@ -16,16 +16,14 @@ import polars as pl
 
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.events import LONGEST_CLOSURE, Events, View
-from indexcast.indices.engine.leg import Leg, Portfolio
+from indexcast.indices.engine.holdings import SpanPool
+from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.payouts import Payouts
 from indexcast.indices.engine.plan import Basket, Variant
+from indexcast.indices.engine.valuation import value_legs
 from indexcast.indices.outcome import Series
-from indexcast.kernels import arena
-from indexcast.kernels.jit import Floats
 from indexcast.market import actions as action_rows
 from indexcast.market.market import Market
-from indexcast.market.pages import shed_pages
-from indexcast.market.panel import Field
 from indexcast.market.problems import InputError
 from indexcast.market.tasks import Mapper
 
@@ -59,18 +57,18 @@ class Engine:
 
     def outcomes(self, baskets: Sequence[Basket], mapper: Mapper) -> list[list[Series | InputError]]:
         """For each variant of each basket, its series or why it has none."""
+        pool = SpanPool(sum(basket.plan.securities.size for basket in baskets))
         legs: dict[Basket, dict[Variant, Leg] | InputError] = {}
+        made: list[Leg] = []
         # The earliest first, since its events also serve the later ones.
         for basket in sorted(baskets, key=lambda basket: basket.plan.fixed.min()):
             try:
-                legs[basket] = self._legs(basket)
+                legs[basket] = self._legs(basket, pool, made)
             except InputError as error:
                 legs[basket] = error
+        if made:
+            value_legs(made, pool, mapper)
         in_order = [legs[basket] for basket in baskets]
-        self._value(
-            [leg for found in in_order if isinstance(found, dict) for leg in dict.fromkeys(found.values())],
-            mapper,
-        )
         return [
             [found if isinstance(found, InputError) else _series(found[v], v) for v in basket.variants]
             for basket, found in zip(baskets, in_order, strict=True)
@@ -93,35 +91,18 @@ class Engine:
             self._actions[own is None] = known
         return known
 
-    def _legs(self, basket: Basket) -> dict[Variant, Leg]:
+    def _legs(self, basket: Basket, pool: SpanPool, made: list[Leg]) -> dict[Variant, Leg]:
         events = self._events(basket)
         sharing: dict[int, list[Variant]] = defaultdict(list)
         for variant in basket.variants:
             sharing[id(events.effects(basket, variant)) if basket.method.formula == "standard" else 0].append(
                 variant
             )
-        legs = [(Leg(basket, events, variants), variants) for variants in sharing.values()]
-        return {variant: leg for leg, variants in legs for variant in variants}
-
-    def _value(self, legs: list[Leg], mapper: Mapper) -> None:
-        if not legs:
-            return
-        prices, portfolios = self.market.prices, [leg.portfolio for leg in legs]
-        blocks = prices.blocks_over(min(one.starts[0] for one in portfolios), prices.days.size)
-        shards = [(block.field("close"), block.stop) for block in blocks]
-        memory = max(closes.values.nbytes for closes, _ in shards)
-        valued = mapper.map(value_block, shards, shared=portfolios, label="market values", memory=memory)
-        for leg, parts in zip(legs, zip(*valued, strict=True), strict=True):
-            held = [part for part in parts if part is not None]
-            values = arena.empty((len(held[0]), sum(part.shape[1] for part in held)))
-            leg.values = np.concatenate(held, axis=1, out=values)
-
-
-def value_block(portfolios: list[Portfolio], shard: tuple[Field, int]) -> list[Floats | None]:
-    """All the legs in turn, while the block is in the cache."""
-    closes, stop_day = shard
-    shed_pages()
-    return [one.values(closes, stop_day) if one.starts[0] < stop_day else None for one in portfolios]
+        legs: dict[Variant, Leg] = {}
+        for variants in sharing.values():
+            made.append(Leg(basket, events, variants, pool))
+            legs |= dict.fromkeys(variants, made[-1])
+        return legs
 
 
 def _series(leg: Leg, variant: Variant) -> Series | InputError:
