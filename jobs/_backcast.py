@@ -14,9 +14,10 @@ from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import Index, definitions_of
 from indexcast.indices.definition import Definition
 from indexcast.jobs._archive import RunArchive
+from indexcast.jobs._files import write_parquet
 from indexcast.jobs._runs import Run, as_date, files_of
 from indexcast.jobs._tables import Results
-from indexcast.jobs._workspace import Workspace, workspace
+from indexcast.jobs._workspace import Workspace, recorded, workspace
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice
 from indexcast.market.reading.sources import Data
@@ -46,7 +47,7 @@ def backcast(
     with workspace(out, format, executor, workers, address, progress) as space:
         market = space.read(data).until(last)
         tables, details, _ = calculated(space, definitions, market)
-        return space.finish("backcast", definitions, market, tables, details)
+        return space.finish("backcast", recorded(definitions), market, tables, details)
 
 
 def calculated(
@@ -60,6 +61,7 @@ def calculated(
     files = files_of(parent) if parent else {}
     archive = RunArchive(space.store.checkpoints, files) if space.staging or files else None
     with Results([*market.notices, *_store_notices(space)], space.staging, archive) as results:
+        described = results.meanwhile(_securities_table, _descriptions(market), space.staging)
         with space.executor.stage("calculate"):
             for outcome in calculate_all(definitions, market, space.executor, history, archive):
                 results.add(outcome)
@@ -69,24 +71,31 @@ def calculated(
             )
         with space.executor.stage("reduce"):
             tables = results.tables()
-    if (described := _described(market)) is not None:
-        tables["securities"] = described.to_arrow(compat_level=pl.CompatLevel.oldest())
+    if (securities := described.result()) is not None:
+        tables["securities"] = securities
     failures = {index: [str(problem) for problem in found] for index, found in results.failures.items()}
     began = {one["index"]: one["first"] for one in parent.record["series"]} if parent else {}
     series = [one | {"first": one["first"] or began[one["index"]]} for one in results.series]
     return tables, {"series": series, "failures": failures}, results
 
 
-def _described(market: Market) -> pl.DataFrame | None:
+def _descriptions(market: Market) -> pl.LazyFrame | None:
     """The latest name, country and sector of each security, so that a run can be read on its own."""
     tables = [table for name in ("securities", "bonds") if (table := market.table(name)) is not None]
     if not tables:
         return None
     wanted = pl.selectors.by_name("security", "name", "country", "sector", "valid_from", require_all=False)
-    securities = pl.concat([table.select(wanted) for table in tables], how="diagonal_relaxed")
-    if "valid_from" in securities and market.has("prices"):
+    securities = pl.concat([table.lazy().select(wanted) for table in tables], how="diagonal_relaxed")
+    if any("valid_from" in table for table in tables) and market.has("prices"):
         securities = securities.filter((pl.col("valid_from") <= market.prices.days[-1]).fill_null(True))
     return securities.drop("valid_from", strict=False).unique("security", keep="last", maintain_order=True)
+
+
+def _securities_table(descriptions: pl.LazyFrame | None, folder: Path | None) -> pa.Table | Path | None:
+    if descriptions is None:
+        return None
+    table = descriptions.collect().to_arrow(compat_level=pl.CompatLevel.oldest())
+    return table if folder is None else write_parquet(table, folder / "securities.parquet")
 
 
 def _store_notices(space: Workspace) -> list[Notice]:

@@ -8,7 +8,7 @@ from indexcast.hpc.locations import Location
 from indexcast.indices.catalogue import EVERYTHING, definitions_of
 from indexcast.jobs._backcast import calculated
 from indexcast.jobs._runs import Run
-from indexcast.jobs._workspace import workspace
+from indexcast.jobs._workspace import recorded, workspace
 from indexcast.market.synthetic.build import build_market
 from indexcast.market.synthetic.world import SIZES
 
@@ -46,6 +46,6 @@ def demo(
             build_market(data, SIZES["small"], 0)
         market = space.read(data)
         tables, details, _ = calculated(space, definitions, market)
-        run = space.finish("backcast", definitions, market, tables, details)
+        run = space.finish("backcast", recorded(definitions), market, tables, details)
         report(space.staging)
     return run

@@ -36,16 +36,22 @@ def parquet_options(schema: pa.Schema) -> dict[str, Any]:
     }
 
 
+def write_parquet(table: pa.Table, path: Path) -> Path:
+    pq.write_table(table, path, **parquet_options(table.schema))
+    return path
+
+
 def write_tables(tables: Tables, folder: Path, format: str) -> None:
     def write(name: str) -> None:
         table, path = tables[name], folder / f"{name}.parquet"
         if not isinstance(table, Path):
-            pq.write_table(table, path, **parquet_options(table.schema))
+            write_parquet(table, path)
         if format == "csv":
             _copy_to_csv(path)
 
+    unwritten = [name for name, table in tables.items() if format == "csv" or not isinstance(table, Path)]
     with ThreadPoolExecutor() as writers:
-        list(writers.map(write, tables))
+        list(writers.map(write, unwritten))
 
 
 def _copy_to_csv(path: Path) -> None:

@@ -91,7 +91,7 @@ def recalc(
         details["notice"] = notice(details | {"synthetic": new.manifest["synthetic"]}, changes, members)
         if space.staging:
             (space.staging / NOTICE).write_text(details["notice"], encoding="utf-8")
-        return space.finish("recalc", definitions, new, tables, details, history)
+        return space.finish("recalc", parent.record["definitions"], new, tables, details, history)
 
 
 def _cut_short_at(market: Market) -> dt.date | None:

@@ -41,8 +41,9 @@ def membership_changes(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFram
     """Who is newly in or out at the rebalances that both runs have."""
     key = ["index", "date", "security"]
     old, new = pl.collect_all([before.select(key), after.select(key)])
-    if old.equals(new):
-        old = new = old.clear()
+    # Most often nothing differs, or there are only later rebalances.
+    if old.equals(new.filter(pl.col("date") <= pl.lit(old["date"].max(), pl.Date))):
+        return old.clear().with_columns(change=pl.lit("", pl.String))
     shared = (
         old.select("index", "date").unique().join(new.select("index", "date").unique(), on=["index", "date"])
     )

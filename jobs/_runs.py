@@ -124,7 +124,8 @@ def _readable(path: Path) -> Path:
     try:
         pl.read_parquet_schema(path)
     except (pl.exceptions.PolarsError, OSError):
-        raise InputError(Problem("the file is damaged", "Restore it from a backup", str(path))) from None
+        cause = "the file is damaged" if path.exists() else "the file is gone"
+        raise InputError(Problem(cause, "Restore it from a backup", str(path))) from None
     return path
 
 

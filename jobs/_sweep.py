@@ -21,7 +21,7 @@ from indexcast.indices.sweeping.grid import Grid, GridSource
 from indexcast.indices.sweeping.trials import Sweep, failed_variants, results_of, try_variants
 from indexcast.jobs._runs import Run, as_date
 from indexcast.jobs._sweep_tables import TABLES, SweepWriter
-from indexcast.jobs._workspace import workspace
+from indexcast.jobs._workspace import recorded, workspace
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.reading.sources import Data
@@ -70,7 +70,7 @@ def sweep(
         axes = {axis.name: len(axis.values) for axis in variants.axes}
         details = {"grid": axes, "variants": len(variants), "infeasible": writer.infeasible}
         return space.finish(
-            "sweep", [base], market, {name: folder / f"{name}.parquet" for name in TABLES}, details
+            "sweep", recorded([base]), market, {name: folder / f"{name}.parquet" for name in TABLES}, details
         )
 
 

@@ -19,6 +19,7 @@ class TableFile:
         self.path, self.schema, self._options = path, schema, parquet_options(schema)
         self._columns = schema.to_string()
         self.parent = parent if parent and parent.layout.columns == self._columns else None
+        self.is_linked = False
         self._parts: list[Part] = []
         self._unwritten: list[bytes | memoryview] = [MAGIC]
         self._is_as_parent, self._size = self.parent is not None, len(MAGIC)
@@ -43,6 +44,7 @@ class TableFile:
         if self.parent and self._is_as_parent and len(self._parts) == len(self.parent.layout.parts):
             with suppress(OSError):  # another file system, or one without links
                 self.path.hardlink_to(self.parent.path)
+                self.is_linked = True
                 return Layout(self.parent.layout.digest, self._columns, self._parts)
         groups = [group for part in self._parts for group in part.metadata]
         self._unwritten.append(

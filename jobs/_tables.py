@@ -1,12 +1,13 @@
 """Reduce outcomes to a run's Arrow tables."""
 
+import functools
 import itertools
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 import pyarrow as pa
@@ -16,6 +17,8 @@ from indexcast.jobs._archive import KEYED_TABLES, KnownFile, Part, RunArchive
 from indexcast.jobs._levels import levels_of, summary_of
 from indexcast.jobs._table_file import TableFile
 from indexcast.market.problems import Notice, Problem
+
+T = TypeVar("T")
 
 _TEXT, _DATE, _NUMBER = pl.String, pl.Date, pl.Float64
 _VARIANT = {"index": _TEXT, "return_type": _TEXT, "currency": _TEXT}
@@ -52,8 +55,8 @@ _ALWAYS: dict[str, dict[str, Any]] = {
     },
     "warnings": {"index": _TEXT, "date": _DATE, "security": _TEXT, "kind": _TEXT, "message": _TEXT},
 }
-# These grow with members x reviews, so they go to disk as they come, and have exactly these columns.
-_STREAMED = ("holdings", "adjustments", "selections")
+# These grow with the number of members, so they go to disk as they come, and have exactly these columns.
+_STREAMED = ("holdings", "adjustments", "selections", "warnings")
 _MOST_UNWRITTEN = 6
 _ROWS_WORTH_WRITING = 250_000
 _ENCODED = pa.dictionary(pa.uint32(), pa.string())
@@ -89,10 +92,14 @@ class Results(ExitStack):
         self._parents = archive.files if archive else {}
         self._waiting: dict[str, list[_Filed]] = defaultdict(list, {name: [] for name in _ALWAYS})
         self._sizes: dict[str, list[tuple[str | None, int]]] = defaultdict(list)
-        self._files = {name: self._open(name, _joined(name, []).schema) for name in _STREAMED if folder}
+        self._files = {name: self._open(name, _schema_of(name)) for name in _STREAMED if folder}
         self._writer = self.enter_context(ThreadPoolExecutor(1))
         self._unwritten: deque[Future[None]] = deque()
         self.add(Outcome(notices=list(notices)))
+
+    def meanwhile(self, work: Callable[..., T], *arguments: Any) -> Future[T]:
+        """Other work for the second thread."""
+        return self._writer.submit(work, *arguments)
 
     def add(self, outcome: Outcome) -> None:
         self.failures |= outcome.failures
@@ -115,8 +122,15 @@ class Results(ExitStack):
             if name in self._files:
                 self._send(name)
             else:
-                new = [frame.clear() for one in filed if isinstance(one.rows, list) for frame in one.rows]
-                self._files[name] = self._open(name, _joined(name, new).schema)
+                kinds = {
+                    tuple(frame.schema.items()): frame
+                    for one in filed
+                    if isinstance(one.rows, list)
+                    for frame in one.rows
+                }
+                self._files[name] = self._open(
+                    name, _joined(name, [frame.clear() for frame in kinds.values()]).schema
+                )
                 self._write(name, filed)
         self._await_writes(0)
         layouts = {name: file.finish() for name, file in self._files.items()}
@@ -128,6 +142,8 @@ class Results(ExitStack):
         """Of a table of the parent and of this run, the rows that may differ."""
         if not self.kept:
             return old, new
+        if name in self._files and self._files[name].is_linked:
+            return (pl.LazyFrame(schema=_ALWAYS[name]),) * 2
         theirs = [(part.key, part.rows) for part in self._parents[name].layout.parts]
         return _without(old, theirs, self.kept), _without(new, self._sizes[name], self.kept)
 
@@ -174,10 +190,7 @@ class Results(ExitStack):
             if isinstance(first.rows, _Kept) and file.parent:
                 file.add(period.key, file.parent.piece(first.rows.part))
             else:
-                file.add(
-                    period.key,
-                    _with_schema(_joined(name, list(_frames(name, [first, *others]))), file.schema),
-                )
+                file.add(period.key, _with_schema(list(_frames(name, [first, *others])), file.schema))
 
     def _await_writes(self, left: int) -> None:
         while len(self._unwritten) > left:
@@ -205,34 +218,37 @@ def _without(table: pl.LazyFrame, sizes: Iterable[tuple[str | None, int]], keys:
     return pl.concat(slices or [table.clear()])
 
 
-def _with_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    if table.schema == schema:
-        return table
+def _with_schema(frames: list[pl.DataFrame], schema: pa.Schema) -> pa.Table:
+    frame = frames[0] if len(frames) == 1 else _concatenated(frames)
+    table = _encoded(frame).to_arrow(compat_level=pl.CompatLevel.oldest())
     return pa.table(
         [
-            table[field.name].cast(field.type)
-            if field.name in table.schema.names
-            else pa.nulls(len(table), field.type)
+            table[field.name].cast(field.type) if field.name in frame else pa.nulls(frame.height, field.type)
             for field in schema
         ],
         schema=schema,
     )
 
 
+@functools.cache
+def _schema_of(name: str) -> pa.Schema:
+    return _joined(name, []).schema
+
+
 def _joined(name: str, parts: list[pl.DataFrame]) -> pa.Table:
     """One table with its text dictionary-encoded, which Parquet then takes over as it is."""
-    parts = [pl.DataFrame(schema=_ALWAYS.get(name)), *parts]
-    text = pl.col(pl.String, pl.Enum).cast(pl.Categorical)
-    table = pl.concat(
-        [part.with_columns(text) if _has_plain_text(part) else part for part in parts if part.width],
-        how="diagonal_relaxed",
-        rechunk=True,
-    )
+    table = _concatenated([pl.DataFrame(schema=_ALWAYS.get(name)), *parts])
     arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
     return arrow.cast(
         pa.schema((f.name, _ENCODED if pa.types.is_dictionary(f.type) else f.type) for f in arrow.schema)
     )
 
 
-def _has_plain_text(table: pl.DataFrame) -> bool:
-    return any(isinstance(kind, pl.String | pl.Enum) for kind in table.dtypes)
+def _concatenated(parts: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([_encoded(part) for part in parts if part.width], how="diagonal_relaxed", rechunk=True)
+
+
+def _encoded(table: pl.DataFrame) -> pl.DataFrame:
+    if not any(isinstance(kind, pl.String | pl.Enum) for kind in table.dtypes):
+        return table
+    return table.with_columns(pl.col(pl.String, pl.Enum).cast(pl.Categorical))

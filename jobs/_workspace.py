@@ -41,7 +41,7 @@ class Workspace:
     def finish(
         self,
         kind: str,
-        definitions: Sequence[Definition],
+        definitions: Sequence[Mapping[str, Any]],
         market: Market,
         tables: Tables,
         details: Mapping[str, Any],
@@ -52,9 +52,7 @@ class Workspace:
             "disclaimer": DISCLAIMER,
             "synthetic": market.manifest["synthetic"],
             **details,
-            "definitions": [
-                definition.model_dump(mode="json", exclude_unset=True) for definition in definitions
-            ],
+            "definitions": list(definitions),
             "inputs": {
                 "store": str(self.store.root),
                 **version_of(market),
@@ -125,3 +123,7 @@ def absolute(location: Location) -> str:
 
 def version_of(market: Market) -> dict[str, Any]:
     return {"snapshot": market.snapshot, "to": market.to and str(market.to)}
+
+
+def recorded(definitions: Sequence[Definition]) -> list[dict[str, Any]]:
+    return [definition.model_dump(mode="json", exclude_unset=True) for definition in definitions]

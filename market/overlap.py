@@ -75,7 +75,8 @@ class BlockWriter:
             return self._store.put_array(block)
         parts = array_parts(block)
         digest = digest_of_parts(parts)
-        self._flying.append((self._threads.submit(self._store.put_as, digest, parts), block))
+        if not self._store.put_behind(digest, block):
+            self._flying.append((self._threads.submit(self._store.put_as, digest, parts), block))
         return digest
 
     def wait(self) -> None:

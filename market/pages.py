@@ -6,6 +6,7 @@ that are given back stay in the file cache, and return at little cost when they 
 
 import ctypes
 import mmap
+import os
 import sys
 import weakref
 from pathlib import Path
@@ -19,25 +20,28 @@ RESIDENT_BUDGET = 768 << 20
 
 _LARGE = 1 << 16
 _maps: "weakref.WeakValueDictionary[int, mmap.mmap]" = weakref.WeakValueDictionary()
+_sizes: dict[int, int] = {}
 _trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 def mapped(path: Path) -> Bytes:
     """A small file is read instead."""
-    if path.stat().st_size < _LARGE:
-        return np.frombuffer(path.read_bytes(), np.uint8)
-    whole: Any = np.memmap(str(path), np.uint8, "r")  # which an executor's workers can map for themselves
-    _maps[id(whole.base)] = whole.base
+    with path.open("rb", buffering=0) as file:
+        if os.fstat(file.fileno()).st_size < _LARGE:
+            return np.frombuffer(file.readall(), np.uint8)
+        whole: Any = np.memmap(file, np.uint8, "r")  # which an executor's workers can map for themselves
+    _maps[id(whole.base)], _sizes[id(whole.base)] = whole.base, whole.size
+    weakref.finalize(whole.base, _sizes.pop, id(whole.base), None)
     return np.asarray(whole)
 
 
 def shed_pages() -> None:
     """Give back the pages of every map if they are over budget. Arrays stay valid. Call it between tasks."""
-    if _maps and (resident := _resident_file_bytes()) > RESIDENT_BUDGET // 2:
-        # What the next tasks will touch comes on top: a block each, and blocks grow with the market.
-        ahead = 2 * max(map(len, _live_maps()), default=0)
-        if resident + ahead > RESIDENT_BUDGET:
-            give_back_all()
+    # What the next tasks will touch comes on top: a block each, and blocks grow with the market.
+    sizes = list(_sizes.values())
+    room = RESIDENT_BUDGET - min(2 * max(sizes, default=0), RESIDENT_BUDGET // 2)
+    if sum(sizes) > room // 2 and _resident_file_bytes() > room:
+        give_back_all()
 
 
 def give_back_all() -> None:
@@ -60,6 +64,7 @@ def _live_maps() -> list[mmap.mmap]:
 def _resident_file_bytes() -> int:
     """Only Linux tells."""
     try:
-        return int(Path("/proc/self/statm").read_bytes().split()[2]) * mmap.PAGESIZE
+        with open("/proc/self/statm", "rb", buffering=0) as figures:  # noqa: PTH123
+            return int(figures.read(256).split()[2]) * mmap.PAGESIZE
     except OSError:
         return 0

@@ -14,6 +14,7 @@ from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Arrays
 
 _EVERY_ROW = slice(None)
+_NOT_DATA = (FILE, ROW, "valid_from")
 
 
 class Reference:
@@ -22,18 +23,20 @@ class Reference:
     def __init__(self, market: Market) -> None:
         table = market.table("securities")
         self._market = market
-        self._given = pl.DataFrame() if table is None else table.drop(FILE, ROW, "valid_from", strict=False)
+        self._given = {
+            column.name: column for column in ([] if table is None else table) if column.name not in _NOT_DATA
+        }
         self._key = market.digest("securities"), market.manifest["derived"]["listings"]
         layout = market.store.arrays_once(("reference", self._key), lambda: _laid_out(market, table))
         self.history = History(layout["stamps"], market.equities.ids.len())
-        self._rows = pl.Series(layout["rows"]).replace(-1, None)
+        self._rows = layout["rows"]  # of the table; -1 for a blank one
         self._coded: dict[str, tuple[list[Any], Longs]] = {}
         self._groups: dict[tuple[str, ...], Longs] = {}
         self._dates: dict[str, Dates] = {}
 
     @functools.cached_property
     def table(self) -> pl.DataFrame:
-        return pl.DataFrame(list(map(self._column, dict.fromkeys(["security", *self._given.columns]))))
+        return pl.DataFrame(list(map(self._column, dict.fromkeys(["security", *self._given]))))
 
     def has(self, column: str) -> bool:
         """Whether the column is there, with anything in it."""
@@ -78,14 +81,18 @@ class Reference:
     @functools.cached_property
     def _filled(self) -> set[str]:
         """Rows of securities without prices do not count."""
-        has_unpriced = self._rows.count() < self._given.height
-        given = self._given[self._rows.drop_nulls()] if has_unpriced else self._given
-        return {"security", *(column.name for column in given if column.count())}
+        rows = self._rows[self._rows >= 0]
+        priced = (
+            column if rows.size == column.len() else column.gather(rows) for column in self._given.values()
+        )
+        return {"security", *(column.name for column in priced if column.count())}
 
     def _column(self, name: str, rows: Longs | slice = _EVERY_ROW) -> pl.Series:
         if name == "security":
             return self._market.equities.ids.gather(self.history.securities()[rows])
-        return self._given[name].gather(self._rows[rows])
+        return self._given[name].gather(
+            pl.Series(self._rows[rows]).cast(pl.UInt32, strict=False)
+        )  # -1 turns null
 
 
 def _coded(values: pl.Series) -> Arrays:

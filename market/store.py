@@ -19,7 +19,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -39,10 +39,11 @@ FORMAT_VERSION = 1
 
 _DIGEST = re.compile("[0-9a-f]{32}")
 _TEMPORARY = "indexcast-temporary-store-"
-_LONGEST_ARRAY_HEADER = 1024
+_NPY_PREFIX = 10  # bytes: magic, version, and the header's length
+_NPY_HEADER = re.compile(r"\{'descr': '(?P<type>[^']+)', 'fortran_order': False, 'shape': (?P<shape>\(.*\))")
 _HASHED_AT_ONCE = 64 << 20
 _WORTH_MAPPING = 1 << 16
-_WORTH_A_THREAD, _MOST_BEHIND = 1 << 20, 256 << 20
+_SMALL_TABLE, _MOST_BEHIND = 1 << 20, 256 << 20
 
 Arrays = dict[str, NDArray[Any]]
 Parts = Sequence[bytes | memoryview]
@@ -105,6 +106,7 @@ class Objects:
 
     def __init__(self) -> None:
         self._arrays: dict[str, NDArray[Any]] = {}
+        self._small_tables: dict[str, pl.DataFrame] = {}
 
     def content(self, digest: str) -> Bytes:
         raise NotImplementedError
@@ -117,13 +119,21 @@ class Objects:
     def passing_array(self, digest: str) -> NDArray[Any]:
         """An array whose memory is given back as soon as it is dropped."""
         content = self.content(digest)
-        header = io.BytesIO(content[:_LONGEST_ARRAY_HEADER].tobytes())
-        np.lib.format.read_magic(header)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(header)
-        return content[header.tell() :].view(dtype).reshape(shape)
+        start = _NPY_PREFIX + int.from_bytes(content[_NPY_PREFIX - 2 : _NPY_PREFIX].tobytes(), "little")
+        # NumPy's own reader evaluates the header as Python, which takes longer than mapping the file.
+        header = _NPY_HEADER.match(content[_NPY_PREFIX:start].tobytes().decode("latin-1"))
+        assert header is not None, "`array_parts` wrote it"
+        return (
+            content[start:].view(header["type"]).reshape(tuple(map(int, re.findall(r"\d+", header["shape"]))))
+        )
 
     def table(self, digest: str) -> pl.DataFrame:
-        return pl.DataFrame(self.arrow(digest))
+        if digest not in self._small_tables:
+            arrow = self.arrow(digest)
+            if arrow.get_total_buffer_size() > _SMALL_TABLE:
+                return pl.DataFrame(arrow)
+            self._small_tables[digest] = pl.DataFrame(arrow)
+        return self._small_tables[digest].clone()
 
     def arrow(self, digest: str) -> pa.Table:
         """Copies nothing, so this is the way to a few rows of a large table."""
@@ -152,7 +162,7 @@ class PortableObjects(Objects):
         return self._contents[digest]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_contents": self._contents, "_arrays": {}}
+        return {"_contents": self._contents, "_arrays": {}, "_small_tables": {}}
 
 
 class Store(Objects):
@@ -164,8 +174,9 @@ class Store(Objects):
         self.checks_everything = checks_everything
         self.repair: Callable[[], object] | None = None
         self._sound: set[str] = set()
-        self._behind: dict[str, Bytes] = {}
-        self._write_behind: Callable[[str, Parts], bool] = lambda digest, parts: False
+        self._behind: dict[str, tuple[NDArray[Any], Future[None]]] = {}
+        self._writer: ThreadPoolExecutor | None = None
+        self._objects = root / "objects"
         marker, fresh = root / "store.json", json.dumps({"format_version": FORMAT_VERSION})
         if not marker.exists():
             _refuse_if_occupied(root)
@@ -200,12 +211,20 @@ class Store(Objects):
         return self.root / "checkpoints"
 
     def path(self, digest: str) -> Path:
-        return self.root.joinpath("objects", digest)
+        return self._objects / digest
 
     def content(self, digest: str) -> Bytes:
         """An object's bytes, checked against its name on first use."""
-        if digest in self._behind:
-            return self._behind[digest]
+        if behind := self._behind.get(digest):
+            behind[1].result()
+        with suppress(FileNotFoundError):
+            content = mapped(self.path(digest))
+            # Hashing a larger one in one go would leave it all in memory.
+            if digest in self._sound or (
+                content.size <= _HASHED_AT_ONCE and digest_of_parts([content.data]) == digest
+            ):
+                self._sound.add(digest)
+                return content
         if self.repair and not self.is_sound(digest):
             repair, self.repair = self.repair, None
             repair()
@@ -227,34 +246,36 @@ class Store(Objects):
 
     def put_as(self, digest: str, parts: Parts) -> str:
         if not self.is_sound(digest):
-            if not self._write_behind(digest, parts):
-                self.write_file(self.path(digest), *parts)
+            self.write_file(self.path(digest), *parts)
             self._sound.add(digest)
         return digest
 
     @contextmanager
     def writing_behind(self) -> Iterator[None]:
-        """Within this, the first few large objects are served from memory while a thread writes them."""
-        writes, refuse = [], self._write_behind
-
-        def accept(digest: str, parts: Parts) -> bool:
-            size = sum(map(len, parts))
-            if not _WORTH_A_THREAD <= size <= _MOST_BEHIND - sum(map(len, list(self._behind.values()))):
-                return False
-            content = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
-            content.setflags(write=False)
-            self._behind[digest] = content
-            writes.append(thread.submit(self.write_file, self.path(digest), content.data))
-            return True
-
+        """Within this, ``put_behind`` takes arrays. They are all in the store afterwards."""
         try:
-            with ThreadPoolExecutor(1) as thread:
-                self._write_behind = accept
+            with ThreadPoolExecutor(1) as self._writer:
                 yield
         finally:
-            self._write_behind, self._behind = refuse, {}
-        for write in writes:
+            behind, self._writer, self._behind = self._behind, None, {}
+        for _, write in behind.values():
             write.result()
+
+    def put_behind(self, digest: str, array: NDArray[Any]) -> bool:
+        """Take the array over if there is room, and serve it from memory while a thread writes it."""
+        if not self._writer or sum(own.nbytes for own, _ in self._behind.values()) > _MOST_BEHIND:
+            return False
+        if not self.is_sound(digest):
+            array.setflags(write=False)
+            self._behind[digest] = (
+                array,
+                self._writer.submit(self.write_file, self.path(digest), *array_parts(array)),
+            )
+            self._sound.add(digest)
+        return True
+
+    def passing_array(self, digest: str) -> NDArray[Any]:
+        return behind[0] if (behind := self._behind.get(digest)) else super().passing_array(digest)
 
     def put_array(self, array: NDArray[Any]) -> str:
         return self.put(*array_parts(array))
@@ -304,7 +325,7 @@ class Store(Objects):
         return self.table(self.once(key, lambda: self.put_table(build()), Findings(), checked=True))
 
     def _exists(self, digest: str) -> bool:
-        return digest in self._sound or os.access(f"{self.root}/objects/{digest}", os.F_OK)
+        return digest in self._sound or os.access(f"{self._objects}/{digest}", os.F_OK)
 
     def unpack(self, listing: Mapping[str, str]) -> Path:
         """A folder that holds kept files under their own names."""

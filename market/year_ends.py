@@ -1,6 +1,6 @@
 """Content hashes of all that the data says up to the end of each year."""
 
-from collections.abc import Sequence
+import functools
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,8 @@ _UNDATED = 0
 ByYear = dict[str, int]
 
 
-def year_end_digests(market: Market, tables: Sequence[str]) -> dict[int, str]:
+@functools.lru_cache(maxsize=1)
+def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
     """For each year before the last: a hash of the prices, the actions and ``tables`` up to its end."""
     store, derived = market.store, market.manifest["derived"]
     assert isinstance(store, Store)

@@ -76,5 +76,5 @@ class GbsDefinition(BenchmarkDefinition):
         return self
 
     def review_rules(self) -> str:
-        selection = self.selection.model_dump(exclude={"countries", "segment"})
-        return repr((self.start, self.calendar, self.schedule, self.universe, selection, self.actions))
+        shared = {"start", "calendar", "schedule", "universe", "selection", "actions"}
+        return self.model_dump_json(include=shared, exclude={"selection": {"countries", "segment"}})

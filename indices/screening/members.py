@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from indexcast.indices.engine.plan import Method
@@ -47,12 +46,7 @@ class Members:
         for removal in overrides.removals():
             self.gone_on[removal.security] = min(self.gone_on[removal.security], removal.date)
         self.universe, self._overrides = universe, overrides
-        actions = universe.market.rare_actions.select("ex_date", "security", "kind", "other", "ratio")
-        spin_offs = actions.filter(pl.col("kind") == "spin_off", pl.col("other") >= 0)
-        self._splits = actions.filter(pl.col("kind").is_in(["split", "stock_dividend"]))
-        self._ex_dates, self._parents, self._children, self._ratios = (
-            spin_offs[name].to_numpy() for name in ("ex_date", "security", "other", "ratio")
-        )
+        self._ex_dates, self._parents, self._children, self._ratios = universe.spin_offs
         self._applied = int(state["spin_offs"][0]) if state else 0
 
     def state(self) -> Arrays:
@@ -107,11 +101,10 @@ class Members:
 
     def _terms(self, spin_off: int, since: np.datetime64) -> float:
         """The new shares for each share of the parent as it stood on an earlier day."""
-        factor, splits = self._ratios[spin_off], self._splits
-        for row in np.flatnonzero(splits["security"].to_numpy() == self._parents[spin_off]).tolist():
-            ex_date, _, kind, _, ratio = splits.row(row)
-            if since < np.datetime64(ex_date) < self._ex_dates[spin_off]:
-                factor *= ratio if kind == "split" else 1 + ratio
+        factor, (ex_dates, securities, factors) = self._ratios[spin_off], self.universe.splits
+        of_parent = securities == self._parents[spin_off]
+        for split in factors[of_parent & (since < ex_dates) & (ex_dates < self._ex_dates[spin_off])]:
+            factor *= split
         return float(factor)
 
 

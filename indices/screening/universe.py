@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
-from indexcast.market.actions import WRITE_OFF
+from indexcast.market.actions import KIND, WRITE_OFF
 from indexcast.market.calendars import Dates, Day, as_day
 from indexcast.market.history import NEVER, ShareCounts, has_come
 from indexcast.market.market import Market
@@ -30,12 +30,30 @@ class Universe:
         self._worked_out: dict[tuple[str, ...], Any] = {}
         self.reference = Reference(market)
 
-        kind = pl.col("kind")
-        self.removed_on = self._first_ex_date(kind.is_in(["merger", "delisting", "nationalisation"]))
-        self.insolvent_on = self._first_ex_date(kind == "insolvency")
-        self.written_off_on = self._first_ex_date(
-            (kind == WRITE_OFF) | ((kind == "insolvency") & pl.col("price").is_not_null())
+        actions = market.rare_actions
+        ex_date, security, other, ratio = (
+            actions[name].to_numpy() for name in ("ex_date", "security", "other", "ratio")
         )
+        kinds = actions["kind"].to_physical().to_numpy()
+
+        def are(*names: str) -> Flags:
+            return np.array([kind in names for kind in KIND.categories.to_list()])[kinds]
+
+        def first_ex_date(which: Flags) -> Dates:
+            days = np.full(self.count, NEVER)
+            np.minimum.at(days.view(np.int64), security[which], ex_date[which].view(np.int64))
+            return days
+
+        is_insolvency, has_price = are("insolvency"), actions["price"].is_not_null().to_numpy()
+        self.removed_on = first_ex_date(are("merger", "delisting", "nationalisation"))
+        self.insolvent_on = first_ex_date(is_insolvency)
+        self.written_off_on = first_ex_date(are(WRITE_OFF) | (is_insolvency & has_price))
+        spun, split = (
+            np.flatnonzero(are("spin_off") & (other >= 0)),
+            np.flatnonzero(are("split", "stock_dividend")),
+        )
+        self.spin_offs = ex_date[spun], security[spun], other[spun], ratio[spun]
+        self.splits = ex_date[split], security[split], ratio[split] + are("stock_dividend")[split]
 
     def on(self, day: Day, securities: Ints | None = None, *, with_insolvent: bool = False) -> "Snapshot":
         """The given securities, or else all that are listed at the day's close.
@@ -63,12 +81,6 @@ class Universe:
         """``Market.fx_into`` on all days. Prices that name no currency are in ``currency`` by default."""
         days, unstated = self.prices.days, unstated or currency
         return self._once(lambda: self.market.fx_into(currency, days, unstated), "rates", currency, unstated)
-
-    def _first_ex_date(self, which: pl.Expr) -> Dates:
-        actions = self.market.rare_actions.select("ex_date", "security", "kind", "price").filter(which)
-        days = np.full(self.count, NEVER)
-        np.minimum.at(days, actions["security"].to_numpy(), actions["ex_date"].to_numpy())
-        return days
 
     def _once(self, work_out: Callable[[], Any], *key: str) -> Any:
         if key not in self._worked_out:

@@ -135,10 +135,11 @@ def test_a_damaged_input_is_never_used(capsys):
 def test_pruning_keeps_what_runs_need_even_if_they_have_moved(old):
     main(RECALC)
     run({"prices": prices(A=[7, 8]), "composition": composition(A=1)})  # kept nowhere
+    levels = old.levels
     Path("old").rename("archived")
     assert jobs.store().record["freeable"] > 0
     assert jobs.store(prune=True).runs["found"].to_pylist() == [True, False]
-    assert jobs.recalc("archived").levels == old.levels
+    assert jobs.recalc("archived").levels == levels
 
     with pytest.raises(jobs.InputError, match="still exists"):
         jobs.store(forget=["new"])

@@ -46,7 +46,8 @@ def test_data_is_read_again_only_when_it_changes(tmp_path, store, monkeypatch):
 
 
 def test_prices_are_read_only_maps_of_the_store(store):
-    values = ingest({"prices": prices(A=[50, 51])}, store).prices.blocks[0].field("close").values
+    many = prices(**{f"S{number}": [50, 51, 52] for number in range(3000)})
+    values = ingest({"prices": many}, store).prices.blocks[0].field("close").values
     while not isinstance(values, np.memmap):
         assert not values.flags.writeable
         values = values.base
