@@ -121,7 +121,7 @@ def labelled(table: pl.DataFrame, **labels: str | None) -> pl.DataFrame:
 def labels_of(sizes: Sequence[int], **labels: Sequence[str | None]) -> list[pl.Series]:
     """Dictionary-encoded columns that hold each label for so many rows."""
     owners = pl.Series(np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes))
-    return [pl.Series(name, values, pl.Categorical).gather(owners) for name, values in labels.items()]
+    return [pl.Series(name, values, pl.Categorical)[owners] for name, values in labels.items()]
 
 
 def table_of(columns: Mapping[str, Any]) -> pl.DataFrame:

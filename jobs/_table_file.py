@@ -1,5 +1,6 @@
 """One Parquet file of a run, written a part at a time from new rows and from the parent run's file."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -67,7 +68,12 @@ class TableFile:
 
     def _write(self) -> None:
         self._file = self._file or self.path.open("xb")
+        start = self._file.tell()
         for content in self._unwritten:
             self._hash.update(content)
             self._file.write(content)
         self._unwritten.clear()
+        if hasattr(
+            os, "posix_fadvise"
+        ):  # sets the disk to work now, so that publishing has little to wait for
+            os.posix_fadvise(self._file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)

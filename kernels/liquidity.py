@@ -6,7 +6,7 @@ therefore has the same bits wherever the blocks are cut, and whatever comes afte
 
 from typing import NamedTuple
 
-from indexcast.kernels.jit import Flags, Floats, Ints, kernel
+from indexcast.kernels.jit import Flags, Floats, Ints, borrowing, kernel
 
 
 class Trades(NamedTuple):
@@ -31,6 +31,7 @@ class Terms(NamedTuple):
     sessions: Flags
 
 
+@borrowing
 @kernel
 def add_trading(trades: Trades, terms: Terms, offset: int, first: int, stop: int, out: Floats) -> None:
     """Add the window's days ``first:stop``, which are the block's days from ``offset + first`` on.
@@ -52,11 +53,12 @@ def add_trading(trades: Trades, terms: Terms, offset: int, first: int, stop: int
         values = trades.value_traded[value_row, offset + start : offset + stop] if has_value else closes
         total_value, total_volume, days = out[i, 0], out[i, 1], 0
         for day in range(closes.size):
-            volume = volumes[day] if has_volume and volumes[day] > 0 else 0.0
-            value = values[day] if has_value and values[day] >= 0 else closes[day] * volume
-            if is_session[day] and (volume > 0 or value > 0):
-                total_value += value * rates[day]
-                total_volume += volume
-                days += 1
+            volume = volumes[day] if has_volume & (volumes[day] > 0) else 0.0
+            value = values[day] if has_value & (values[day] >= 0) else closes[day] * volume
+            # Without a branch: adding zero changes no bit.
+            trades_today = is_session[day] & ((volume > 0) | (value > 0))
+            total_value += value * rates[day] if trades_today else 0.0
+            total_volume += volume if trades_today else 0.0
+            days += trades_today
         out[i, 0], out[i, 1] = total_value, total_volume
         out[i, 2] += days

@@ -250,13 +250,14 @@ def _judged(rows: pl.DataFrame, schema: TableSchema, is_new: pl.Expr, findings: 
     same = [
         name for name in (*key_of(schema), *([_TARGET, "other"] if schema is ACTIONS else [])) if name in rows
     ]
-    firsts = rows.with_columns(
-        _first_file=pl.col(FILE).first().over(same), _first_row=pl.col(ROW).first().over(same)
-    )
-    cause = "this contradicts {_first_file}, row {_first_row}, which corrects the same row"
-    reject_rows(
-        findings, firsts.filter(~pl.struct(same).is_first_distinct()), None, cause, "Keep one of them"
-    )
+    repeats = rows.filter(pl.struct(same).is_duplicated())
+    if repeats.height:
+        firsts = repeats.with_columns(
+            _first_file=pl.col(FILE).first().over(same), _first_row=pl.col(ROW).first().over(same)
+        )
+        cause = "this contradicts {_first_file}, row {_first_row}, which corrects the same row"
+        later = firsts.filter(~pl.struct(same).is_first_distinct())
+        reject_rows(findings, later, None, cause, "Keep one of them")
     return rows
 
 

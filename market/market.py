@@ -47,7 +47,7 @@ class Quoted:
 
     def names(self, codes: NDArray[np.integer] | pl.Series) -> pl.Series:
         """The id of each code, or null for -1, dictionary-encoded: cheap for millions of rows."""
-        return self._every_name.gather(codes)
+        return self._every_name[codes]
 
     @functools.cached_property
     def _every_name(self) -> pl.Series:

@@ -190,7 +190,7 @@ def _cells(store: Objects, year: Year, fields: Sequence[str], rows: Longs, colum
     values = {}
     for name in fields:
         cells = np.full(rows.size, np.nan)
-        if name in year:
+        if name in year and inside.any():
             cells[inside] = store.array(year[name])[rows[inside], columns[inside]]
         values[name] = pl.Series(cells, nan_to_null=True)
         if name == CURRENCY:
@@ -207,9 +207,10 @@ def quotes_at(store: Objects, years: Sequence[Year], schema: TableSchema, keys: 
         year = stored.get(number, {})
         rows = columns = np.full(part.height, -1)
         if year:
-            ids, days = store.table(year["ids"])["security"], store.array(year["days"])
-            rows = positions_in(ids, part["security"].cast(pl.String)).astype(np.int64)
-            dates = part["date"].to_numpy()
+            days, dates = store.array(year["days"]), part["date"].to_numpy()
             columns = np.where(np.isin(dates, days), np.searchsorted(days, dates), -1)
+        if (columns >= 0).any():
+            ids = store.table(year["ids"])["security"]
+            rows = positions_in(ids, part["security"].cast(pl.String)).astype(np.int64)
         parts.append(part.hstack(_cells(store, year, fields, rows, columns)))
     return pl.concat(parts).sort("index").drop("index")

@@ -46,9 +46,9 @@ def adjustments_table(
             before[top], causes[top] = np.nan, _START
     blank = np.full(causes.size, np.nan)
     columns = {
-        "date": events.dates.gather(items.session),
+        "date": events.dates[items.session],
         "security": events.market.equities.names(items.security),
-        "cause": _CAUSES.gather(causes),
+        "cause": _CAUSES[causes],
         "divisor_before": blank if is_standard else before,
         "divisor_after": blank if is_standard else items.divisor,
         "share_factor": items.share_factor,

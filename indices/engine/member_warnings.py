@@ -70,7 +70,7 @@ def _gaps(leg: Leg, ages: Sequence[tuple[Field, int]], first_day: int) -> tuple[
 
 def _carried(market: Market, securities: Ints, gaps: Gaps) -> pl.DataFrame:
     days = pl.Series(market.prices.days)
-    found = {"security": securities, "date": days.gather(gaps.first), "last": days.gather(gaps.stop - 1)}
+    found = {"security": securities, "date": days[gaps.first], "last": days[gaps.stop - 1]}
     kind, message = _about_a_gap()
     return pl.DataFrame(found | {"sessions": gaps.sessions, "oldest": gaps.oldest}).select(
         kind, "security", "date", message

@@ -127,7 +127,7 @@ def selections_of(
             "date": pl.Series(days).cast(pl.Date),
             "security": equities.names(np.concatenate([review.securities for review in reviews])),
             "selected": selected,
-            "rule": pl.Series(list(rules), dtype=pl.Categorical).gather(rule),
+            "rule": pl.Series(list(rules), dtype=pl.Categorical)[rule],
             "value": pl.Series(value, nan_to_null=True),
             "threshold": pl.Series(threshold, nan_to_null=True),
         }

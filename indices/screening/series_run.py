@@ -64,10 +64,11 @@ def calculate_baskets(
     yield Outcome(notices=run.notices, failures=run.failures)
     yield Outcome(series, periods=years[done:], kept=[year.key for year in years[:done] if year.key])
     for year in years[done:]:
+        if judged := {name: own for name, within in run.judged.items() if (own := within(year))}:
+            selections = selections_of(judged, rulebook.rules, market.equities)
+            yield Outcome(tables={"selections": selections}, periods=[year])
         outcome = tabulate(run.calculated, year)
         outcome.notices += [one for one in withheld if year.first <= np.datetime64(one.date) < year.stop]
-        if judged := {name: own for name, within in run.judged.items() if (own := within(year))}:
-            outcome.tables["selections"] = selections_of(judged, rulebook.rules, market.equities)
         if archive and year.key and (reached := run.year_end(year.stop)):
             archive.remember(year.key, reached.as_arrays())
         yield outcome
