@@ -81,11 +81,14 @@ def calculated(
 
 def _descriptions(market: Market) -> pl.LazyFrame | None:
     """The latest name, country and sector of each security, so that a run can be read on its own."""
-    tables = [table for name in ("securities", "bonds") if (table := market.table(name)) is not None]
+    wanted = ("security", "name", "country", "sector", "valid_from")
+    tables = [
+        table for name in ("securities", "bonds") if (table := market.passing_table(name, wanted)) is not None
+    ]
     if not tables:
         return None
-    wanted = pl.selectors.by_name("security", "name", "country", "sector", "valid_from", require_all=False)
-    securities = pl.concat([table.lazy().select(wanted) for table in tables], how="diagonal_relaxed")
+    in_order = pl.selectors.by_name(wanted, require_all=False)
+    securities = pl.concat([table.lazy().select(in_order) for table in tables], how="diagonal_relaxed")
     if any("valid_from" in table for table in tables) and market.has("prices"):
         securities = securities.filter((pl.col("valid_from") <= market.prices.days[-1]).fill_null(True))
     return securities.drop("valid_from", strict=False).unique("security", keep="last", maintain_order=True)

@@ -6,6 +6,7 @@ store, the executor and the archive keep work by content, and reuse whatever a c
 
 import datetime as dt
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
@@ -23,6 +24,7 @@ from indexcast.market.differences import differences
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem, suggest
 from indexcast.market.reading.sources import Data
+from indexcast.market.store import objects_in
 
 POLICIES = ("restate", "guideline")
 
@@ -53,6 +55,7 @@ def recalc(
     with workspace(out, format, executor, workers, address, progress, store) as space:
         with store.writing_behind():
             *earlier, old = versions_of(parent, store)
+            store.check_ahead(_likely_needed(old))
             new, read = (space.read(data) if data is not None else old), dict[str, pl.DataFrame]()
             if corrections is not None:
                 with space.executor.stage("read data"):
@@ -92,6 +95,12 @@ def recalc(
         if space.staging:
             (space.staging / NOTICE).write_text(details["notice"], encoding="utf-8")
         return space.finish("recalc", parent.record["definitions"], new, tables, details, history)
+
+
+def _likely_needed(market: Market) -> Iterator[str]:
+    """Most changes are recent, and leave the actions and the year before alone."""
+    eves = [panel["blocks"][-2:-1] for panel in market.manifest["panels"].values()]
+    return objects_in([market.manifest["derived"].get("actions"), market.digest("securities"), eves])
 
 
 def _cut_short_at(market: Market) -> dt.date | None:

@@ -40,7 +40,10 @@ def differences(
     """
     parts, counts = [pl.DataFrame(schema=_SCHEMA)], dict[str, int]()
     for name, schema in {**QUOTE_TABLES, **TABLES}.items():
-        pairs = _quote_pairs(old, new, schema) if name in QUOTE_TABLES else _table_pairs(old, new, schema)
+        if name not in QUOTE_TABLES:
+            pairs = _table_pairs(old, new, schema)
+        else:
+            pairs = _quote_pairs(old, new, schema, corrections.get(name))
         for before, after, count in pairs:
             changed = _changed_rows(before, after, schema)
             if changed.height:
@@ -74,8 +77,9 @@ def _table_pairs(
 
 
 def _quote_pairs(
-    old: Market, new: Market, schema: TableSchema
+    old: Market, new: Market, schema: TableSchema, corrections: pl.DataFrame | None
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, int]]:
+    """Given ``corrections``, no other quotes can differ."""
     years = [
         {year["year"]: year for year in market.manifest["quotes"].get(schema.name, [])}
         for market in (old, new)
@@ -85,8 +89,15 @@ def _quote_pairs(
     for number in sorted(years[0].keys() | years[1].keys()):
         versions = [found.get(number, {}) for found in years]
         if versions[0] != versions[1] and last is not None:
-            keys, count = _differing_cells(old.store, versions, schema, last)
-            if count:
+            if corrections is None:
+                keys, count = _differing_cells(old.store, versions, schema, last)
+            else:
+                date = pl.col("date")
+                keys, count = (
+                    corrections.select(schema.key).filter(date.dt.year() == number, date <= last.item()),
+                    0,
+                )
+            if keys.height:
                 before, after = (
                     quotes_at(old.store, [year] if year else [], schema, keys) for year in versions
                 )

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -99,9 +99,14 @@ class Market:
             self._tables[name] = table
         return self._tables.get(name)
 
-    def passing_table(self, name: str) -> pl.DataFrame | None:
-        """As ``table``, but it does not stay in memory."""
-        return self.store.table(self.manifest["tables"][name]) if name in self.manifest["tables"] else None
+    def passing_table(self, name: str, columns: Collection[str] | None = None) -> pl.DataFrame | None:
+        """As ``table``, or those of ``columns`` that it has, but it does not stay in memory."""
+        if name not in self.manifest["tables"]:
+            return None
+        if columns is None:
+            return self.store.table(self.manifest["tables"][name])
+        arrow = self.store.arrow(self.manifest["tables"][name])
+        return pl.DataFrame(arrow.select([column for column in arrow.column_names if column in columns]))
 
     def outline(self, name: str) -> Outline:
         """Of an input table, without reading it each time."""

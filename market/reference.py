@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from indexcast.kernels.jit import Longs
 from indexcast.market.calendars import Dates
@@ -21,13 +22,12 @@ class Reference:
     """Rows in the order of ``history``. Each priced security has a blank one before its first."""
 
     def __init__(self, market: Market) -> None:
-        table = market.table("securities")
-        self._market = market
-        self._given = {
-            column.name: column for column in ([] if table is None else table) if column.name not in _NOT_DATA
-        }
-        self._key = market.digest("securities"), market.manifest["derived"]["listings"]
-        layout = market.store.arrays_once(("reference", self._key), lambda: _laid_out(market, table))
+        (digest,) = market.digest("securities")
+        self._market, self._key = market, (digest, market.manifest["derived"]["listings"])
+        # Left in Arrow, since a run reads few of its columns, and of most only their distinct values.
+        self._given = pa.table({}) if digest is None else market.store.arrow(digest)
+        layout = market.store.arrays_once(("reference", self._key), lambda: _laid_out(market))
+        self._filled = {"security", *layout["filled"].tolist()}
         self.history = History(layout["stamps"], market.equities.ids.len())
         self._rows = layout["rows"]  # of the table; -1 for a blank one
         self._coded: dict[str, tuple[list[Any], Longs]] = {}
@@ -36,7 +36,8 @@ class Reference:
 
     @functools.cached_property
     def table(self) -> pl.DataFrame:
-        return pl.DataFrame(list(map(self._column, dict.fromkeys(["security", *self._given]))))
+        names = (name for name in self._given.column_names if name not in _NOT_DATA)
+        return pl.DataFrame(list(map(self._column, dict.fromkeys(["security", *names]))))
 
     def has(self, column: str) -> bool:
         """Whether the column is there, with anything in it."""
@@ -78,21 +79,11 @@ class Reference:
             self._dates[column] = self._column(column).to_numpy() if self.has(column) else blank
         return self._dates[column]
 
-    @functools.cached_property
-    def _filled(self) -> set[str]:
-        """Rows of securities without prices do not count."""
-        rows = self._rows[self._rows >= 0]
-        priced = (
-            column if rows.size == column.len() else column.gather(rows) for column in self._given.values()
-        )
-        return {"security", *(column.name for column in priced if column.count())}
-
     def _column(self, name: str, rows: Longs | slice = _EVERY_ROW) -> pl.Series:
         if name == "security":
             return self._market.equities.ids.gather(self.history.securities()[rows])
-        return self._given[name].gather(
-            pl.Series(self._rows[rows]).cast(pl.UInt32, strict=False)
-        )  # -1 turns null
+        given = self._rows[rows]
+        return pl.Series(name, self._given[name].take(pa.array(given, mask=given < 0)))
 
 
 def _coded(values: pl.Series) -> Arrays:
@@ -103,14 +94,19 @@ def _coded(values: pl.Series) -> Arrays:
     return {"codes": codes, "examples": examples[1:]}
 
 
-def _laid_out(market: Market, table: pl.DataFrame | None) -> Arrays:
-    """The stamps, and for each its row of ``table`` or -1."""
-    count = market.equities.ids.len()
+def _laid_out(market: Market) -> Arrays:
+    """The stamps, for each its row of the table or -1, and the columns that are ``filled`` in those rows."""
+    table, count, filled = market.passing_table("securities"), market.equities.ids.len(), []
     securities, days = np.empty(0, np.int32), np.empty(0, ALWAYS.dtype)
     if table is not None:
         securities, days = market.equities.codes(table["security"]), np.full(table.height, ALWAYS)
+        filled = [column.name for column in table.filter(securities >= 0) if column.count()]
         if "valid_from" in table:
             days = table["valid_from"].fill_null(ALWAYS.item()).to_numpy()
     blank = np.setdiff1d(np.arange(count, dtype=np.int32), securities[days == ALWAYS])
     order, history = in_stamp_order(np.r_[securities, blank], np.r_[days, np.full(blank.size, ALWAYS)], count)
-    return {"stamps": history.stamps, "rows": np.where(order < securities.size, order, -1)}
+    return {
+        "stamps": history.stamps,
+        "rows": np.where(order < securities.size, order, -1),
+        "filled": np.array([name for name in filled if name not in _NOT_DATA], np.str_),
+    }

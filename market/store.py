@@ -38,6 +38,7 @@ from indexcast.market.problems import Findings, InputError, Problem
 FORMAT_VERSION = 1
 
 _DIGEST = re.compile("[0-9a-f]{32}")
+_DIGEST_IN_JSON = re.compile('"([0-9a-f]{32})"(?!:)')
 _TEMPORARY = "indexcast-temporary-store-"
 _NPY_PREFIX = 10  # bytes: magic, version, and the header's length
 _NPY_HEADER = re.compile(r"\{'descr': '(?P<type>[^']+)', 'fortran_order': False, 'shape': (?P<shape>\(.*\))")
@@ -261,6 +262,11 @@ class Store(Objects):
         for _, write in behind.values():
             write.result()
 
+    def check_ahead(self, digests: Iterable[str]) -> None:
+        """Have the thread of ``writing_behind`` check objects that will soon be needed."""
+        assert self._writer is not None
+        self._writer.submit(list, map(self.is_sound, list(digests)))
+
     def put_behind(self, digest: str, array: NDArray[Any]) -> bool:
         """Take the array over if there is room, and serve it from memory while a thread writes it."""
         if not self._writer or sum(own.nbytes for own, _ in self._behind.values()) > _MOST_BEHIND:
@@ -306,8 +312,8 @@ class Store(Objects):
         with suppress(OSError):
             digest, _, text = path.read_bytes().partition(b"\n")
             is_intact = digest_of_parts([text]).encode() == digest
-            if is_intact and all(map(is_usable, objects_in(document := json.loads(text)))):
-                return document
+            if is_intact and all(map(is_usable, _DIGEST_IN_JSON.findall(text.decode()))):
+                return json.loads(text)
         known = len(findings.problems)
         text = json.dumps(build(), sort_keys=True).encode()
         if len(findings.problems) == known:

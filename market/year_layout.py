@@ -46,8 +46,12 @@ class YearLayout:
         self._row_of_number[numbers] = self.ids.search_sorted(named).to_numpy()
         self._column_of_day = (np.cumsum(is_day) - 1).astype(np.uint32)
         self.is_as_stored = bool(stored) and self.shape == (old_ids.len(), old_days.size)
-        if stored and not self.is_as_stored:
-            self._old_cells = _cells_of(self.ids, old_ids, np.searchsorted(self.days, old_days))
+        # Where the stored cells go, unless they stay where they are: most often there are only more days.
+        self._moved = None
+        if stored and not (self.ids is old_ids and np.array_equal(self.days[: old_days.size], old_days)):
+            self._moved = np.ix_(
+                self.ids.search_sorted(old_ids).to_numpy(), np.searchsorted(self.days, old_days)
+            )
 
     def changes(self, field: str) -> bool:
         """Whether the field may differ from the stored one."""
@@ -65,12 +69,14 @@ class YearLayout:
 
     def fill(self, field: str, block: Floats) -> list[tuple[Piece, Longs]]:
         """Returns the rows that met an earlier value."""
-        if field in self._stored and self.is_as_stored:
-            block[:] = self._old(field)
+        if field not in self._stored:
+            block.fill(np.nan)
+        elif self._moved is None:
+            old = self._old(field)
+            block[:, : old.shape[1]], block[:, old.shape[1] :] = old, np.nan
         else:
             block.fill(np.nan)
-            if field in self._stored:
-                block[self._old_cells] = self._old(field)
+            block[self._moved] = self._old(field)
         repeats = []
         for piece in (piece for piece in self._pieces if field in piece):
             rows, columns = self._row_of_number[piece.securities], self._column_of_day
@@ -80,10 +86,3 @@ class YearLayout:
 
     def _old(self, field: str) -> Floats:
         return self._store.passing_array(self._stored[field])
-
-
-def _cells_of(ids: pl.Series, old_ids: pl.Series, columns: Longs) -> Any:
-    """Where the old block goes in the new. Most often that has only more days, and slices copy faster."""
-    if ids.len() == old_ids.len() and np.array_equal(columns, np.arange(columns.size)):
-        return np.s_[:, : columns.size]
-    return np.ix_(ids.search_sorted(old_ids).to_numpy(), columns)
