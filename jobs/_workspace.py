@@ -20,7 +20,7 @@ from indexcast.jobs._files import Tables, check_format, write_tables
 from indexcast.jobs._runs import DISCLAIMER, FORMAT_VERSION, RECORD, Run
 from indexcast.market.ingest import ingest
 from indexcast.market.keeping import claim, in_use
-from indexcast.market.market import Market
+from indexcast.market.market import Market, forget_markets
 from indexcast.market.reading.sources import Data
 from indexcast.market.store import Store
 
@@ -105,6 +105,7 @@ def workspace(
     check_format(format)
     with ExitStack() as stack:
         staging = None if out is None else stack.enter_context(published(out))
+        stack.callback(forget_markets)
         store = store or Store.default()
         stack.enter_context(in_use(store))
         pool = open_executor(

@@ -2,10 +2,10 @@
 
 import datetime as dt
 import functools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,11 @@ from indexcast.market.notices import from_stored
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.store import Arrays, Objects, PortableObjects, Store, objects_in
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_forgetters: list[Callable[[], None]] = []
 
 _FEW = 8
 _LATEST = np.datetime64("9999-12-30")
@@ -219,3 +224,16 @@ class Market:
     def notices(self) -> list[Notice]:
         """What was assumed on reading, whatever the index."""
         return from_stored(self.manifest["notices"])
+
+
+def for_latest_market(work_out: Callable[P, R]) -> Callable[P, R]:
+    """Keep the last result, until ``forget_markets``."""
+    cached = functools.lru_cache(maxsize=1)(work_out)
+    _forgetters.append(cached.cache_clear)
+    return cast(Callable[P, R], cached)
+
+
+def forget_markets() -> None:
+    """So that a finished job's files are not kept mapped."""
+    for forget in _forgetters:
+        forget()

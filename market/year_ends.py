@@ -1,12 +1,10 @@
 """Content hashes of all that the data says up to the end of each year."""
 
-import functools
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from indexcast.market.market import Market
+from indexcast.market.market import Market, for_latest_market
 from indexcast.market.problems import Findings
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Store, digest_of
@@ -19,7 +17,7 @@ _UNDATED = 0
 ByYear = dict[str, int]
 
 
-@functools.lru_cache(maxsize=1)
+@for_latest_market
 def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
     """For each year before the last: a hash of the prices, the actions and ``tables`` up to its end."""
     store, derived = market.store, market.manifest["derived"]

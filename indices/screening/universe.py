@@ -13,7 +13,7 @@ from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.actions import KIND, WRITE_OFF
 from indexcast.market.calendars import Dates, Day, as_day
 from indexcast.market.history import NEVER, ShareCounts, has_come
-from indexcast.market.market import Market
+from indexcast.market.market import Market, for_latest_market
 from indexcast.market.panel import AGE, OLDEST, Block, Field
 from indexcast.market.reference import Reference
 
@@ -88,7 +88,7 @@ class Universe:
         return self._worked_out[key]
 
 
-@functools.lru_cache(maxsize=1)
+@for_latest_market
 def universe_of(market: Market) -> Universe:
     """The market's one ``Universe``, which all families of a run share."""
     return Universe(market)
