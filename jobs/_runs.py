@@ -1,7 +1,6 @@
 """Run folders: what they hold, and reading them back. The format is described in docs/runs.md."""
 
 import datetime as dt
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import polars as pl
 import pyarrow as pa
+from pydantic_core import from_json
 
 from indexcast.hpc.locations import Location, fetched
 from indexcast.indices.catalogue import folded, names_of
@@ -58,7 +58,7 @@ def open_run(run: Location | Run) -> Run:
         return run
     folder = fetched(run)
     try:
-        record = json.loads((folder / RECORD).read_bytes())
+        record = from_json((folder / RECORD).read_bytes())
         is_newer = record["format_version"] > FORMAT_VERSION
         if not is_newer and "kind" not in record:
             raise KeyError("kind")

@@ -24,3 +24,14 @@ def rows_as_of(offsets: Longs, stamps: Longs, securities: Ints, wanted: Longs) -
             else:
                 high = middle
     return rows
+
+
+@kernel
+def first_rows_of(stamps: Longs, day_bits: int, securities: int) -> Longs:
+    """The ``offsets`` of sorted stamps, whose bits above ``day_bits`` are the security."""
+    offsets, row = np.empty(securities + 1, np.int64), 0
+    for security in range(securities + 1):
+        while row < stamps.size and stamps[row] >> day_bits < security:
+            row += 1
+        offsets[security] = row
+    return offsets

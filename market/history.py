@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from indexcast.kernels.history import rows_as_of
+from indexcast.kernels.history import first_rows_of, rows_as_of
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
@@ -32,7 +32,7 @@ class History:
 
     def __init__(self, sorted_stamps: Longs, securities: int) -> None:
         self.stamps = sorted_stamps
-        self._offsets = np.searchsorted(sorted_stamps, np.arange(securities + 1) << _DAY_BITS)
+        self._offsets = first_rows_of(sorted_stamps, _DAY_BITS, securities)
 
     def securities(self) -> Ints:
         return (self.stamps >> _DAY_BITS).astype(np.int32)

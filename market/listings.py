@@ -10,6 +10,7 @@ from indexcast.market.fx import UNSTATED, major_currency
 from indexcast.market.reading.distinct import categorical
 
 EVER = dt.date(1, 1, 1)
+_FEW = 8
 
 
 def dated(securities: pl.DataFrame | None, column: str) -> pl.DataFrame:
@@ -48,8 +49,8 @@ def value_on(rows: pl.DataFrame, date: str, history: pl.DataFrame) -> pl.DataFra
 
 def positions_in(ids: pl.Series, names: pl.Series) -> Ints:
     """Each name's position among the sorted ``ids``, or -1."""
-    if ids.is_empty():
-        return np.full(names.len(), -1, np.int32)
+    if names.len() * _FEW >= ids.len():  # a cast to an Enum costs a millisecond, however few they are
+        return codes_of(names, pl.Enum(ids)).fill_null(-1).to_numpy()
     found = np.minimum(ids.search_sorted(names).to_numpy(), ids.len() - 1).astype(np.int32)
     return np.where(ids.gather(found).eq_missing(names).to_numpy(), found, np.int32(-1))
 

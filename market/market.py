@@ -28,7 +28,6 @@ R = TypeVar("R")
 
 _forgetters: list[Callable[[], None]] = []
 
-_FEW = 8
 _LATEST = np.datetime64("9999-12-30")
 
 
@@ -39,16 +38,10 @@ class Quoted:
     ids: pl.Series
     panel: Panel
 
-    @functools.cached_property
-    def enum(self) -> pl.Enum:
-        return pl.Enum(self.ids)
-
     def codes(self, ids: pl.Series | Iterable[str]) -> Ints:
         """The code of each id, or -1 for one without any price."""
-        names = (ids if isinstance(ids, pl.Series) else pl.Series(list(ids), dtype=pl.String)).cast(pl.String)
-        if names.len() * _FEW < self.ids.len():  # a cast to the Enum costs milliseconds, however few they are
-            return positions_in(self.ids, names)
-        return names.cast(self.enum, strict=False).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+        names = ids if isinstance(ids, pl.Series) else pl.Series(list(ids), dtype=pl.String)
+        return positions_in(self.ids, names.cast(pl.String))
 
     def names(self, codes: NDArray[np.integer] | pl.Series) -> pl.Series:
         """The id of each code, or null for -1, dictionary-encoded: cheap for millions of rows."""

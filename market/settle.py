@@ -21,6 +21,7 @@ from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.conversion import Conversion, Spells, spells_of
 from indexcast.market.fx import UNSTATED, Rates
+from indexcast.market.listings import positions_in
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.panel import AGE
 from indexcast.market.problems import Findings
@@ -77,7 +78,7 @@ class Setting:
         return table["security"].to_numpy()[chosen], table["ex_date"].to_numpy()[chosen]
 
     def codes(self, ids: pl.Series) -> Ints:
-        return self.listed["security"].search_sorted(ids).to_numpy().astype(np.int32)
+        return positions_in(self.listed["security"], ids.cast(pl.String))
 
     def rate(self, source: str, target: str, days: Dates) -> Floats:
         return (

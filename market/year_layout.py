@@ -43,15 +43,13 @@ class YearLayout:
         self.days, self.is_due = calendar[is_day], is_due[is_day]
         self.shape = (self.ids.len(), self.days.size)
         self._row_of_number = np.zeros(len(names), np.uint32)
-        self._row_of_number[numbers] = self.ids.search_sorted(named).to_numpy()
+        self._row_of_number[numbers] = positions_in(self.ids, named)
         self._column_of_day = (np.cumsum(is_day) - 1).astype(np.uint32)
         self.is_as_stored = bool(stored) and self.shape == (old_ids.len(), old_days.size)
         # Where the stored cells go, unless they stay where they are: most often there are only more days.
         self._moved = None
         if stored and not (self.ids is old_ids and np.array_equal(self.days[: old_days.size], old_days)):
-            self._moved = np.ix_(
-                self.ids.search_sorted(old_ids).to_numpy(), np.searchsorted(self.days, old_days)
-            )
+            self._moved = np.ix_(positions_in(self.ids, old_ids), np.searchsorted(self.days, old_days))
 
     def changes(self, field: str) -> bool:
         """Whether the field may differ from the stored one."""

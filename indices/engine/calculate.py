@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -18,7 +18,7 @@ from indexcast.indices.engine.series_warnings import series_notices
 from indexcast.indices.outcome import ALL_TIME, VARIANT, Outcome, Period, Series, labels_of
 from indexcast.kernels.divisors import Items
 from indexcast.market.market import Market
-from indexcast.market.problems import InputError, Problem
+from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
 
 # A basket that starts with more members stores each day's regular dividends as one adjustment.
@@ -59,8 +59,10 @@ def calculate(
 ) -> Iterator[Outcome]:
     """An outcome for each basket."""
     for calculated in calculate_series(engine or Engine(market), baskets, mapper):
-        outcome = tabulate([calculated], ALL_TIME)
-        outcome.series, outcome.failures = calculated.series, calculated.failures
+        outcome = Outcome(calculated.series, failures=calculated.failures)
+        for part in tabulate([calculated], ALL_TIME):
+            outcome.tables |= part.tables
+            outcome.notices += part.notices
         yield outcome
 
 
@@ -76,19 +78,25 @@ def calculate_series(engine: Engine, baskets: Sequence[Basket], mapper: Mapper) 
         yield Calculated(basket, series, failures)
 
 
-def tabulate(baskets: Sequence[Calculated], period: Period) -> Outcome:
-    """A period's tables and notices, which depend on nothing before the review in force at its start."""
+def tabulate(
+    baskets: Sequence[Calculated], period: Period, notices: Iterable[Notice] = ()
+) -> Iterator[Outcome]:
+    """A period's tables, one after another so that each can be written while the next is made.
+
+    They depend on nothing before the review in force at its start. ``notices`` join its warnings.
+    """
     baskets = [one for one in baskets if one.series and one.series[0].dates[0] < period.stop]
     if not baskets:
-        return Outcome(periods=[period])
+        return
     # Only under the standard formula do a basket's variants differ in their shares.
     holding = [own for one in baskets for own in one.accounts[: None if one.accounts[0].is_standard else 1]]
-    tables = rebalance_tables(holding, period) | {
-        "adjustments": _adjustments(baskets, period),
-        "warnings": member_warnings([one.accounts[0].leg for one in baskets], period),
-    }
-    notices = [notice for one in baskets for notice in series_notices(one.accounts, period)]
-    return Outcome(tables=tables, notices=notices, periods=[period])
+    yield Outcome(tables=rebalance_tables(holding, period), periods=[period])
+    yield Outcome(tables={"adjustments": _adjustments(baskets, period)}, periods=[period])
+    yield Outcome(
+        tables={"warnings": member_warnings([one.accounts[0].leg for one in baskets], period)},
+        notices=[*(notice for one in baskets for notice in series_notices(one.accounts, period)), *notices],
+        periods=[period],
+    )
 
 
 def _adjustments(baskets: Sequence[Calculated], period: Period) -> pl.DataFrame:

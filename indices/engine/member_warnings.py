@@ -69,11 +69,15 @@ def _gaps(leg: Leg, ages: Sequence[tuple[Field, int]], first_day: int) -> tuple[
 
 
 def _carried(market: Market, securities: Ints, gaps: Gaps) -> pl.DataFrame:
+    """Members of one exchange share their holidays, so there are far fewer texts than rows."""
     days = pl.Series(market.prices.days)
-    found = {"security": securities, "date": days[gaps.first], "last": days[gaps.stop - 1]}
-    kind, message = _about_a_gap()
-    return pl.DataFrame(found | {"sessions": gaps.sessions, "oldest": gaps.oldest}).select(
-        kind, "security", "date", message
+    alike = (gaps.stop.astype(np.int64) << 32 | gaps.sessions) << 8 | gaps.oldest
+    _, examples, rows = np.unique(alike, return_index=True, return_inverse=True)
+    distinct = sliced(gaps, examples)
+    figures = {"last": days[distinct.stop - 1], "sessions": distinct.sessions, "oldest": distinct.oldest}
+    kind, message = pl.DataFrame(figures).select(_about_a_gap())
+    return pl.DataFrame(
+        {"kind": kind[rows], "security": securities, "date": days[gaps.first], "message": message[rows]}
     )
 
 

@@ -101,7 +101,7 @@ def _about_taxes(account: EquityAccount, sessions: slice, date: dt.date | None) 
         message = f"{untaxed.height:,} distributions ({countries}) have no withholding rate; none is taken."
         yield Notice("no_withholding_rate", message, variant.index, date=untaxed["ex_date"][0])
     table = events.market.table("withholding") if variant.investor else None
-    if table is not None and variant.investor not in table.get_column("investor", default=[]):
+    if table is not None and variant.investor not in table.to_dict(as_series=False).get("investor", ()):
         message = (
             f"`withholding` has no rates for investors in {variant.investor}; the general ones are used."
         )

@@ -67,11 +67,10 @@ def calculate_baskets(
         if judged := {name: own for name, within in run.judged.items() if (own := within(year))}:
             selections = selections_of(judged, rulebook.rules, market.equities)
             yield Outcome(tables={"selections": selections}, periods=[year])
-        outcome = tabulate(run.calculated, year)
-        outcome.notices += [one for one in withheld if year.first <= np.datetime64(one.date) < year.stop]
+        notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
+        yield from tabulate(run.calculated, year, notices)
         if archive and year.key and (reached := run.year_end(year.stop)):
             archive.remember(year.key, reached.as_arrays())
-        yield outcome
 
 
 class _Run:

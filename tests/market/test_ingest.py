@@ -4,6 +4,7 @@ import os
 import random
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -51,7 +52,7 @@ def test_prices_are_read_only_maps_of_the_store(store):
     while not isinstance(values, np.memmap):
         assert not values.flags.writeable
         values = values.base
-    assert values.filename.parent == store.root / "objects"
+    assert Path(values.filename).parent == store.root / "objects"
 
 
 @pytest.mark.parametrize("damage", [lambda content: content[:-1] + b"\x41", lambda content: b""])
