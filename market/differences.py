@@ -73,7 +73,22 @@ def _table_pairs(
             before, after = (
                 table.with_columns(pl.col("base").fill_null(DEFAULT_BASE)) for table in (before, after)
             )
-        yield before, after, 0
+        yield *_without_equal_ends(before, after), 0
+
+
+def _without_equal_ends(before: pl.DataFrame, after: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Tables are sorted, so a few changes leave most rows alike, and those need not be joined."""
+
+    def equal_rows(one: pl.DataFrame, other: pl.DataFrame) -> np.ndarray:
+        return np.logical_and.reduce(
+            [ours.eq_missing(theirs).to_numpy() for ours, theirs in zip(one, other, strict=True)]
+        )
+
+    shorter = min(before.height, after.height)
+    first = np.append(equal_rows(before.head(shorter), after.head(shorter)), False).argmin()
+    left = shorter - int(first)
+    last = np.append(equal_rows(before.tail(left), after.tail(left))[::-1], False).argmin()
+    return before[int(first) : before.height - int(last)], after[int(first) : after.height - int(last)]
 
 
 def _quote_pairs(

@@ -5,6 +5,7 @@ that are given back stay in the file cache, and return at little cost when they 
 """
 
 import ctypes
+import functools
 import mmap
 import os
 import sys
@@ -38,9 +39,8 @@ def mapped(path: Path) -> Bytes:
 def shed_pages() -> None:
     """Give back the pages of every map if they are over budget. Arrays stay valid. Call it between tasks."""
     # What the next tasks will touch comes on top: a block each, and blocks grow with the market.
-    sizes = list(_sizes.values())
-    room = RESIDENT_BUDGET - min(2 * max(sizes, default=0), RESIDENT_BUDGET // 2)
-    if sum(sizes) > room // 2 and _resident_file_bytes() > room:
+    ahead = min(2 * max(list(_sizes.values()), default=0), RESIDENT_BUDGET // 2)
+    if ahead and _resident_file_bytes() + ahead > RESIDENT_BUDGET:
         give_back_all()
 
 
@@ -62,9 +62,14 @@ def _live_maps() -> list[mmap.mmap]:
 
 
 def _resident_file_bytes() -> int:
-    """Only Linux tells."""
+    figures = _figures_of(os.getpid())
+    return 0 if figures is None else int(os.pread(figures, 256, 0).split()[2]) * mmap.PAGESIZE
+
+
+@functools.cache
+def _figures_of(process: int) -> int | None:
+    """A file that stays open, since it is read for every block. Only Linux has it."""
     try:
-        with open("/proc/self/statm", "rb", buffering=0) as figures:  # noqa: PTH123
-            return int(figures.read(256).split()[2]) * mmap.PAGESIZE
+        return os.open("/proc/self/statm", os.O_RDONLY)
     except OSError:
-        return 0
+        return None
