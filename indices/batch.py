@@ -62,6 +62,8 @@ def calculate_all(
                 unfinished -= {series.index for series in outcome.series} | outcome.failures.keys()
                 yield _overlaid(outcome, by_id, market)
         except InputError as error:
+            if not unfinished:  # it was making the tables of series that are already out
+                raise
             yield Outcome(failures=dict.fromkeys(sorted(unfinished), error.problems))
 
 

@@ -10,8 +10,8 @@ import polars as pl
 
 from indexcast.kernels.jit import Floats
 from indexcast.market.calendars import Dates
+from indexcast.market.objects import Arrays
 from indexcast.market.problems import Notice, Problem
-from indexcast.market.store import Arrays
 
 Moment = Literal["close", "open", "pro_forma"]
 

@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from indexcast.hpc.checkpoints import Checkpoints
 from indexcast.hpc.splicing import Piece
+from indexcast.market.objects import Arrays, digest_of, digest_of_parts
 from indexcast.market.pages import mapped
-from indexcast.market.store import Arrays, digest_of, digest_of_parts
 
 # The tables whose rows a family may file under keys.
 KEYED_TABLES = ("levels", "holdings", "rebalances", "adjustments", "selections", "warnings")

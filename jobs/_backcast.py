@@ -75,7 +75,10 @@ def calculated(
         tables["securities"] = securities
     failures = {index: [str(problem) for problem in found] for index, found in results.failures.items()}
     began = {one["index"]: one["first"] for one in parent.record["series"]} if parent else {}
-    series = [one | {"first": one["first"] or began[one["index"]]} for one in results.series]
+    series = [
+        one | {"first": began[one["index"]]} if one["index"] in results.resumed else one
+        for one in results.series
+    ]
     return tables, {"series": series, "failures": failures}, results
 
 

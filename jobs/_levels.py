@@ -16,12 +16,11 @@ def levels_of(series: Sequence[Series], period: Period) -> list[pl.DataFrame]:
     return [_table(list(neighbours), period) for _, neighbours in alike]
 
 
-def summary_of(series: Series, *, is_resumed: bool) -> dict[str, Any]:
-    """The first day of a resumed series is in its parent's record."""
+def summary_of(series: Series) -> dict[str, Any]:
     return {
         **{name: getattr(series, name) for name in (*VARIANT, "basket", "decimals")},
         "definition": series.definition or series.index,
-        "first": None if is_resumed else str(series.dates[0]),
+        "first": str(series.dates[0]),
         "last": str(series.dates[-1]),
         "level": round_values(series.level[-1:], series.decimals).item(),
     }

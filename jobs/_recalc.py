@@ -22,9 +22,9 @@ from indexcast.jobs._workspace import absolute, local_data, workspace
 from indexcast.market.corrections import corrected
 from indexcast.market.differences import differences
 from indexcast.market.market import Market
+from indexcast.market.objects import objects_in
 from indexcast.market.problems import InputError, Problem, suggest
 from indexcast.market.reading.sources import Data
-from indexcast.market.store import objects_in
 
 POLICIES = ("restate", "guideline")
 
@@ -73,8 +73,11 @@ def recalc(
             )
             restatement, members = restated_levels(*levels), membership_changes(*holdings)
         ends = [max(one["last"] for one in record["series"]) for record in (parent.record, details)]
+        kept_before = {
+            one.family: results.resumed[one.id] for one in definitions if one.id in results.resumed
+        }
         details |= {
-            "parent": _identity(run, parent) | {"kept_years": len(results.kept)},
+            "parent": _identity(run, parent) | {"kept_before": kept_before},
             "policy": policy,
             "restatement": {
                 "materiality_bp": materiality_bp,

@@ -23,9 +23,9 @@ from indexcast.jobs._runs import Run, as_date
 from indexcast.jobs._sweep_tables import TABLES, SweepWriter
 from indexcast.jobs._workspace import recorded, workspace
 from indexcast.market.market import Market
+from indexcast.market.objects import digest_of
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.reading.sources import Data
-from indexcast.market.store import digest_of
 
 _MOST_SERIES_PER_TASK = 64
 _TASKS_WANTED = 64

@@ -44,7 +44,7 @@ class TableFile:
     def finish(self) -> Layout:
         if self.parent and self._is_as_parent and len(self._parts) == len(self.parent.layout.parts):
             with suppress(OSError):  # another file system, or one without links
-                self.path.hardlink_to(self.parent.path)
+                self.path.hardlink_to(self.parent.path.resolve())
                 self.is_linked = True
                 return Layout(self.parent.layout.digest, self._columns, self._parts)
         groups = [group for part in self._parts for group in part.metadata]

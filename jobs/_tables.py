@@ -1,6 +1,5 @@
 """Reduce outcomes to a run's Arrow tables."""
 
-import functools
 import itertools
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,51 +14,16 @@ import pyarrow as pa
 from indexcast.indices.outcome import ALL_TIME, Outcome, Period
 from indexcast.jobs._archive import KEYED_TABLES, KnownFile, Part, RunArchive
 from indexcast.jobs._levels import levels_of, summary_of
+from indexcast.jobs._schemas import ALWAYS, joined, schema_of, with_schema
 from indexcast.jobs._table_file import TableFile
 from indexcast.market.problems import Notice, Problem
 
 T = TypeVar("T")
 
-_TEXT, _DATE, _NUMBER = pl.String, pl.Date, pl.Float64
-_VARIANT = {"index": _TEXT, "return_type": _TEXT, "currency": _TEXT}
-# Every run has these tables, with at least these columns.
-_ALWAYS: dict[str, dict[str, Any]] = {
-    "levels": {**_VARIANT, "date": _DATE, "level": _NUMBER, "divisor": _NUMBER, "basket": _TEXT},
-    "holdings": {
-        "index": _TEXT,
-        "date": _DATE,
-        "security": _TEXT,
-        "shares": _NUMBER,
-        "weight": _NUMBER,
-        "return_type": _TEXT,
-        "currency": _TEXT,
-    },
-    "adjustments": {
-        **_VARIANT,
-        "date": _DATE,
-        "security": _TEXT,
-        "cause": _TEXT,
-        "divisor_before": _NUMBER,
-        "divisor_after": _NUMBER,
-        "share_factor": _NUMBER,
-        "value": _NUMBER,
-    },
-    "selections": {
-        "index": _TEXT,
-        "date": _DATE,
-        "security": _TEXT,
-        "selected": pl.Boolean,
-        "rule": _TEXT,
-        "value": _NUMBER,
-        "threshold": _NUMBER,
-    },
-    "warnings": {"index": _TEXT, "date": _DATE, "security": _TEXT, "kind": _TEXT, "message": _TEXT},
-}
 # These grow with the number of members, so they go to disk as they come, and have exactly these columns.
 _STREAMED = ("holdings", "adjustments", "selections", "warnings")
 _MOST_UNWRITTEN = 6
 _ROWS_WORTH_WRITING = 250_000
-_ENCODED = pa.dictionary(pa.uint32(), pa.string())
 
 
 class _Kept(NamedTuple):
@@ -78,7 +42,7 @@ class Results(ExitStack):
     """Outcomes gathered in the order in which they come, which the definitions alone decide.
 
     Given a ``folder``, the tables are written there: the largest by a second thread, while the calculation
-    goes on. ``kept`` are the keys of the rows that come from the parent run of the ``archive``.
+    goes on. ``resumed`` has, by index, the day before which its rows are those of the ``archive``'s parent.
     """
 
     def __init__(
@@ -87,12 +51,13 @@ class Results(ExitStack):
         super().__init__()
         self.series: list[dict[str, Any]] = []
         self.failures: dict[str, tuple[Problem, ...]] = {}
-        self.kept: set[str] = set()
+        self.resumed: dict[str, str] = {}
+        self._kept: set[str] = set()
         self._folder, self._archive = folder, archive
         self._parents = archive.files if archive else {}
-        self._waiting: dict[str, list[_Filed]] = defaultdict(list, {name: [] for name in _ALWAYS})
+        self._waiting: dict[str, list[_Filed]] = defaultdict(list, {name: [] for name in ALWAYS})
         self._sizes: dict[str, list[tuple[str | None, int]]] = defaultdict(list)
-        self._files = {name: self._open(name, _schema_of(name)) for name in _STREAMED if folder}
+        self._files = {name: self._open(name, schema_of(name)) for name in _STREAMED if folder}
         self._writer = self.enter_context(ThreadPoolExecutor(1))
         self._unwritten: deque[Future[None]] = deque()
         self.add(Outcome(notices=list(notices)))
@@ -104,33 +69,28 @@ class Results(ExitStack):
     def add(self, outcome: Outcome) -> None:
         self.failures |= outcome.failures
         self._keep(outcome.kept)
-        self.series += [summary_of(series, is_resumed=bool(outcome.kept)) for series in outcome.series]
+        self.series += map(summary_of, outcome.series)
+        self.resumed |= {
+            series.index: str(outcome.periods[0].first) for series in outcome.series if outcome.kept
+        }
         for period in outcome.periods if outcome.series else ():
             self._file("levels", _Filed(period, levels_of(outcome.series, period)))
 
         tables = {name: [table] for name, table in outcome.tables.items()}
         if outcome.notices:
-            rows = [[getattr(notice, name) for name in _ALWAYS["warnings"]] for notice in outcome.notices]
-            tables.setdefault("warnings", []).append(pl.DataFrame(rows, _ALWAYS["warnings"], orient="row"))
+            rows = [[getattr(notice, name) for name in ALWAYS["warnings"]] for notice in outcome.notices]
+            tables.setdefault("warnings", []).append(pl.DataFrame(rows, ALWAYS["warnings"], orient="row"))
         for name, parts in tables.items():
             self._file(name, _Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, parts))
 
     def tables(self) -> dict[str, pa.Table | Path]:
         if self._folder is None:
-            return {name: _joined(name, list(_frames(name, filed))) for name, filed in self._waiting.items()}
+            return {name: joined(name, list(_frames(name, filed))) for name, filed in self._waiting.items()}
         for name, filed in self._waiting.items():
             if name in self._files:
                 self._send(name)
             else:
-                kinds = {
-                    tuple(frame.schema.items()): frame
-                    for one in filed
-                    if isinstance(one.rows, list)
-                    for frame in one.rows
-                }
-                self._files[name] = self._open(
-                    name, _joined(name, [frame.clear() for frame in kinds.values()]).schema
-                )
+                self._files[name] = self._open(name, _schema_for(name, filed))
                 self._write(name, filed)
         self._await_writes(0)
         layouts = {name: file.finish() for name, file in self._files.items()}
@@ -140,15 +100,15 @@ class Results(ExitStack):
 
     def not_kept(self, name: str, old: pl.LazyFrame, new: pl.LazyFrame) -> tuple[pl.LazyFrame, pl.LazyFrame]:
         """Of a table of the parent and of this run, the rows that may differ."""
-        if not self.kept:
+        if not self._kept:
             return old, new
         if name in self._files and self._files[name].is_linked:
-            return (pl.LazyFrame(schema=_ALWAYS[name]),) * 2
+            return (pl.LazyFrame(schema=ALWAYS[name]),) * 2
         theirs = [(part.key, part.rows) for part in self._parents[name].layout.parts]
-        return _without(old, theirs, self.kept), _without(new, self._sizes[name], self.kept)
+        return _without(old, theirs, self._kept), _without(new, self._sizes[name], self._kept)
 
     def _keep(self, keys: Sequence[str]) -> None:
-        self.kept.update(keys)
+        self._kept.update(keys)
         for name in KEYED_TABLES if keys else ():
             file = self._parents[name]
             parts = {part.key: part for part in file.layout.parts}
@@ -190,7 +150,7 @@ class Results(ExitStack):
             if isinstance(first.rows, _Kept) and file.parent:
                 file.add(period.key, file.parent.piece(first.rows.part))
             else:
-                file.add(period.key, _with_schema(list(_frames(name, [first, *others])), file.schema))
+                file.add(period.key, with_schema(list(_frames(name, [first, *others])), file.schema))
 
     def _await_writes(self, left: int) -> None:
         while len(self._unwritten) > left:
@@ -206,7 +166,14 @@ def _frames(name: str, filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
         first = sum(part.rows for part in parts[: parts.index(rows.part)])
         kept = pl.scan_parquet(rows.file.path, glob=False).slice(first, rows.part.rows)
         # Any other columns are those of other families.
-        yield kept.select(list(_ALWAYS.get(name, [pl.all()]))).collect()
+        yield kept.select(list(ALWAYS.get(name, [pl.all()]))).collect()
+
+
+def _schema_for(name: str, filed: Iterable[_Filed]) -> pa.Schema:
+    """Kept rows have no column that the new rows of their family lack."""
+    frames = (frame for _, rows in filed if isinstance(rows, list) for frame in rows)
+    kinds = {tuple(frame.schema.items()): frame for frame in frames}
+    return joined(name, [frame.clear() for frame in kinds.values()]).schema
 
 
 def _without(table: pl.LazyFrame, sizes: Iterable[tuple[str | None, int]], keys: set[str]) -> pl.LazyFrame:
@@ -216,39 +183,3 @@ def _without(table: pl.LazyFrame, sizes: Iterable[tuple[str | None, int]], keys:
         slices += [] if is_left_out else [table.slice(first, rows)]
         first += rows
     return pl.concat(slices or [table.clear()])
-
-
-def _with_schema(frames: list[pl.DataFrame], schema: pa.Schema) -> pa.Table:
-    frame = frames[0] if len(frames) == 1 else _concatenated(frames)
-    table = _encoded(frame).to_arrow(compat_level=pl.CompatLevel.oldest())
-    return pa.table(
-        [
-            table[field.name].cast(field.type) if field.name in frame else pa.nulls(frame.height, field.type)
-            for field in schema
-        ],
-        schema=schema,
-    )
-
-
-@functools.cache
-def _schema_of(name: str) -> pa.Schema:
-    return _joined(name, []).schema
-
-
-def _joined(name: str, parts: list[pl.DataFrame]) -> pa.Table:
-    """One table with its text dictionary-encoded, which Parquet then takes over as it is."""
-    table = _concatenated([pl.DataFrame(schema=_ALWAYS.get(name)), *parts])
-    arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
-    return arrow.cast(
-        pa.schema((f.name, _ENCODED if pa.types.is_dictionary(f.type) else f.type) for f in arrow.schema)
-    )
-
-
-def _concatenated(parts: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat([_encoded(part) for part in parts if part.width], how="diagonal_relaxed", rechunk=True)
-
-
-def _encoded(table: pl.DataFrame) -> pl.DataFrame:
-    if not any(isinstance(kind, pl.String | pl.Enum) for kind in table.dtypes):
-        return table
-    return table.with_columns(pl.col(pl.String, pl.Enum).cast(pl.Categorical))

@@ -12,10 +12,10 @@ from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import major_currency, units_per_major
 from indexcast.market.listings import codes_of, dated, value_by_code
+from indexcast.market.objects import Objects
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
-from indexcast.market.store import Objects
 
 # Not an input: the day on which an insolvent security first has no price, for rules that wait for it.
 WRITE_OFF = "write_off"

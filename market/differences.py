@@ -9,9 +9,9 @@ from indexcast.market.corrections import REASON, key_of
 from indexcast.market.fx import DEFAULT_BASE
 from indexcast.market.inputs import FOLDERS, QUOTE_TABLES, TABLES
 from indexcast.market.market import Market
+from indexcast.market.objects import Objects
 from indexcast.market.quotes import Year, carried_field, quotes_at
 from indexcast.market.schema import FILE, ROW, TableSchema
-from indexcast.market.store import Objects
 from indexcast.market.tables import ACTIONS
 
 # Of each table, or each year of quotes. The counts still cover them all.

@@ -10,10 +10,10 @@ import polars as pl
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market.calendars import Dates
+from indexcast.market.objects import Arrays, Objects
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
-from indexcast.market.store import Arrays, Objects
 
 MINOR_UNITS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
 MINOR_PER_MAJOR = 100.0

@@ -9,7 +9,7 @@ from indexcast.kernels.history import first_rows_of, rows_as_of
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
-from indexcast.market.store import Arrays
+from indexcast.market.objects import Arrays
 
 ALWAYS = np.datetime64("0001-01-01")
 NEVER = np.datetime64("9999-12-31")

@@ -14,6 +14,7 @@ import polars as pl
 from indexcast.market.inputs import FOLDERS, QUOTE_TABLES, SYNTHETIC_LABEL, TABLES
 from indexcast.market.market import Market
 from indexcast.market.notices import as_stored
+from indexcast.market.objects import digest_of_file
 from indexcast.market.overlap import read_ahead
 from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings, InputError, Problem
@@ -22,7 +23,7 @@ from indexcast.market.reading.sources import Data, Source, open_source
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW, TableSchema
 from indexcast.market.snapshot import Inputs, take_snapshot
-from indexcast.market.store import Store, digest_of_file
+from indexcast.market.store import Store
 from indexcast.market.tables import ACTIONS, PRICES
 
 Progress = Callable[[str, int, int | None], None]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import filelock
 
+from indexcast.market.objects import digest_of, objects_in
 from indexcast.market.problems import InputError, Problem
-from indexcast.market.store import Store, digest_of, objects_in
+from indexcast.market.store import Store
 
 _HASH = "[0-9a-f]" * 32
 _REBUILDABLE = ("built", "folders", "checkpoints", "mirrors")

@@ -19,9 +19,10 @@ from indexcast.market.fx import UNSTATED as UNSTATED
 from indexcast.market.fx import Rates
 from indexcast.market.listings import positions_in
 from indexcast.market.notices import from_stored
+from indexcast.market.objects import Arrays, Objects, PortableObjects, objects_in
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
-from indexcast.market.store import Arrays, Objects, PortableObjects, Store, objects_in
+from indexcast.market.store import Store
 
 P = ParamSpec("P")
 R = TypeVar("R")

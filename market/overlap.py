@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Bytes, Floats
-from indexcast.market.store import Store, array_parts, digest_of_parts
+from indexcast.market.objects import array_parts, digest_of_parts
+from indexcast.market.store import Store
 
 Item = TypeVar("Item")
 

@@ -16,8 +16,8 @@ from indexcast.kernels.carry import NEVER_QUOTED, OLDEST
 from indexcast.kernels.gather import gather_columns, gather_pairs
 from indexcast.kernels.jit import Floats, Ints
 from indexcast.market.calendars import Dates, Day, as_day
+from indexcast.market.objects import Objects, digest_of
 from indexcast.market.pages import shed_pages
-from indexcast.market.store import Objects, digest_of
 
 # The field `age` counts the weekdays since the last real quote: 0 on a quoted day, at most OLDEST.
 AGE = "age"

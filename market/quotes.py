@@ -16,11 +16,12 @@ from indexcast.kernels.scatter import filled_lines, first_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.drafts import CODE, DAY, Drafts, Piece
 from indexcast.market.listings import positions_in
+from indexcast.market.objects import Objects
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.problems import SHOWN_PER_KIND
 from indexcast.market.reading.distinct import categorical
 from indexcast.market.schema import TableSchema
-from indexcast.market.store import Objects, Store
+from indexcast.market.store import Store
 from indexcast.market.year_layout import YearLayout
 
 # A stored year: its `year`, `span`, `first` and `last` quoted day, and objects for the rest.

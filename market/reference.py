@@ -11,8 +11,8 @@ from indexcast.kernels.jit import Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.history import ALWAYS, History, in_stamp_order
 from indexcast.market.market import Market
+from indexcast.market.objects import Arrays
 from indexcast.market.schema import FILE, ROW
-from indexcast.market.store import Arrays
 
 _EVERY_ROW = slice(None)
 _NOT_DATA = (FILE, ROW, "valid_from")

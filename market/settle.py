@@ -22,12 +22,13 @@ from indexcast.market.calendars import Dates
 from indexcast.market.conversion import Conversion, Spells, spells_of
 from indexcast.market.fx import UNSTATED, Rates
 from indexcast.market.listings import positions_in
+from indexcast.market.objects import digest_of
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.panel import AGE
 from indexcast.market.problems import Findings
 from indexcast.market.quotes import CURRENCY, Year
 from indexcast.market.rows import reject_rows
-from indexcast.market.store import Store, digest_of
+from indexcast.market.store import Store
 from indexcast.market.surprises import describe_surprises
 
 _IN_CURRENCY = ("value_traded",)

@@ -11,159 +11,45 @@ All but objects/ and runs/ can be rebuilt, and may be deleted while no job is ru
 
 import atexit
 import functools
-import io
 import json
-import mmap
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import platformdirs
 import polars as pl
 import pyarrow as pa
-import xxhash
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Bytes
-from indexcast.market.pages import give_back, mapped
+from indexcast.market.objects import (
+    HASHED_AT_ONCE,
+    Arrays,
+    Objects,
+    Parts,
+    array_parts,
+    digest_of,
+    digest_of_file,
+    digest_of_parts,
+)
+from indexcast.market.pages import mapped
 from indexcast.market.problems import Findings, InputError, Problem
 
 FORMAT_VERSION = 1
 
-_DIGEST = re.compile("[0-9a-f]{32}")
 _DIGEST_IN_JSON = re.compile('"([0-9a-f]{32})"(?!:)')
 _TEMPORARY = "indexcast-temporary-store-"
-_NPY_PREFIX = 10  # bytes: magic, version, and the header's length
-_NPY_HEADER = re.compile(r"\{'descr': '(?P<type>[^']+)', 'fortran_order': False, 'shape': (?P<shape>\(.*\))")
-_HASHED_AT_ONCE = 64 << 20
-_WORTH_MAPPING = 1 << 16
-_SMALL_TABLE, _MOST_BEHIND = 1 << 20, 256 << 20
-
-Arrays = dict[str, NDArray[Any]]
-Parts = Sequence[bytes | memoryview]
+_MOST_BEHIND = 256 << 20
 
 
 class DamagedStoreError(InputError):
     """A file of the store is missing, or is not what its name says."""
-
-
-def digest_of(*parts: Any) -> str:
-    """A content hash of arrays and of anything else with a faithful ``repr``."""
-    digest = xxhash.xxh3_128()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            digest.update(f"{part.dtype}{part.shape}".encode())
-            digest.update(_bytes_of(part))
-        else:
-            digest.update(f"{part!r};".encode())
-    return digest.hexdigest()
-
-
-def digest_of_parts(parts: Parts) -> str:
-    digest = xxhash.xxh3_128()
-    for part in parts:
-        digest.update(part)
-    return digest.hexdigest()
-
-
-def digest_of_file(path: Path) -> str:
-    with path.open("rb") as file:
-        if os.fstat(file.fileno()).st_size < _WORTH_MAPPING:
-            return digest_of_parts([file.read()])
-        digest = xxhash.xxh3_128()
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content, memoryview(content) as view:
-            for start in range(0, len(view), _HASHED_AT_ONCE):
-                digest.update(view[start : start + _HASHED_AT_ONCE])
-                give_back(content)
-        return digest.hexdigest()
-
-
-def array_parts(array: NDArray[Any]) -> Parts:
-    header = io.BytesIO()
-    layout = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
-    np.lib.format.write_array_header_1_0(header, layout)
-    return header.getvalue(), _bytes_of(array)
-
-
-def objects_in(document: Any) -> Iterator[str]:
-    """The objects that a JSON document names."""
-    if isinstance(document, str):
-        if _DIGEST.fullmatch(document):
-            yield document
-    elif isinstance(document, list | dict):
-        for part in document.values() if isinstance(document, dict) else document:
-            yield from objects_in(part)
-
-
-class Objects:
-    """Reads objects. An array is a read-only view, and the same one each time, so executors share it."""
-
-    def __init__(self) -> None:
-        self._arrays: dict[str, NDArray[Any]] = {}
-        self._small_tables: dict[str, pl.DataFrame] = {}
-
-    def content(self, digest: str) -> Bytes:
-        raise NotImplementedError
-
-    def array(self, digest: str) -> NDArray[Any]:
-        if digest not in self._arrays:
-            self._arrays[digest] = self.passing_array(digest)
-        return self._arrays[digest]
-
-    def passing_array(self, digest: str) -> NDArray[Any]:
-        """An array whose memory is given back as soon as it is dropped."""
-        content = self.content(digest)
-        start = _NPY_PREFIX + int.from_bytes(content[_NPY_PREFIX - 2 : _NPY_PREFIX].tobytes(), "little")
-        # NumPy's own reader evaluates the header as Python, which takes longer than mapping the file.
-        header = _NPY_HEADER.match(content[_NPY_PREFIX:start].tobytes().decode("latin-1"))
-        assert header is not None, "`array_parts` wrote it"
-        return (
-            content[start:].view(header["type"]).reshape(tuple(map(int, re.findall(r"\d+", header["shape"]))))
-        )
-
-    def table(self, digest: str) -> pl.DataFrame:
-        if digest not in self._small_tables:
-            arrow = self.arrow(digest)
-            if arrow.get_total_buffer_size() > _SMALL_TABLE:
-                return pl.DataFrame(arrow)
-            self._small_tables[digest] = pl.DataFrame(arrow)
-        return self._small_tables[digest].clone()
-
-    def arrow(self, digest: str) -> pa.Table:
-        """Copies nothing, so this is the way to a few rows of a large table."""
-        return pa.ipc.open_file(pa.py_buffer(self.content(digest))).read_all()
-
-    def document(self, digest: str) -> Any:
-        return json.loads(self.content(digest).tobytes())
-
-    def arrays_once(self, key: Any, build: Callable[[], Arrays]) -> Arrays:
-        """What code in ``market`` derives from some objects. A store keeps it, as ``Store.once`` does."""
-        return build()
-
-    def table_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pl.DataFrame:
-        """As ``arrays_once``."""
-        return build()
-
-
-class PortableObjects(Objects):
-    """Some objects of a store, which can be sent to a task."""
-
-    def __init__(self, store: Objects, digests: Iterable[str]) -> None:
-        super().__init__()
-        self._contents = {digest: store.content(digest) for digest in digests}
-
-    def content(self, digest: str) -> Bytes:
-        return self._contents[digest]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_contents": self._contents, "_arrays": {}, "_small_tables": {}}
 
 
 class Store(Objects):
@@ -220,9 +106,8 @@ class Store(Objects):
             behind[1].result()
         with suppress(FileNotFoundError):
             content = mapped(self.path(digest))
-            # Hashing a larger one in one go would leave it all in memory.
             if digest in self._sound or (
-                content.size <= _HASHED_AT_ONCE and digest_of_parts([content.data]) == digest
+                content.size <= HASHED_AT_ONCE and digest_of_parts([content.data]) == digest
             ):
                 self._sound.add(digest)
                 return content
@@ -385,10 +270,6 @@ def _refuse_if_occupied(root: Path) -> None:
     else:
         return
     raise InputError(Problem(cause, "Set INDEXCAST_STORE to a new or empty folder", str(root)))
-
-
-def _bytes_of(array: NDArray[Any]) -> memoryview:
-    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
 @functools.cache

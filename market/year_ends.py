@@ -5,9 +5,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from indexcast.market.market import Market, for_latest_market
+from indexcast.market.objects import digest_of
 from indexcast.market.problems import Findings
 from indexcast.market.schema import FILE, ROW
-from indexcast.market.store import Store, digest_of
+from indexcast.market.store import Store
 
 # The column from which a row counts. Other tables count in full from the beginning.
 _DATED_BY = {"securities": "valid_from", "shares": "date", "fx": "date", "disruptions": "date"}

@@ -13,8 +13,8 @@ from indexcast.kernels.bonds.positions import Conditions, hold
 from indexcast.kernels.bonds.records import FLAT, MISSED, RESUME, SWITCH, Book, Records
 from indexcast.kernels.gather import gather_columns
 from indexcast.kernels.jit import Flags, Floats, Ints
+from indexcast.market.objects import digest_of
 from indexcast.market.panel import AGE, Field, Panel
-from indexcast.market.store import digest_of
 
 BID, ASK, ACCRUED = "bid", "ask", "accrued"
 

@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.engine.adjustments import adjustments_table, empty_items
-from indexcast.indices.engine.holdings import SpanPool, hold, unvalued
+from indexcast.indices.engine.holdings import hold
 from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.opening import prices_before_first_tick, theoretical_prices
 from indexcast.indices.engine.plan import Plan, Review, Variant
+from indexcast.indices.engine.pool import SpanPool
+from indexcast.indices.engine.sizing import unvalued
 from indexcast.indices.outcome import Moment, Period
 from indexcast.kernels import arena
 from indexcast.kernels.divisors import Chain, Income, Items, Terms, Valuation, chain_divisors

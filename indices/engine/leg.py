@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from indexcast.indices.engine.events import Events
-from indexcast.indices.engine.holdings import SpanPool, hold
+from indexcast.indices.engine.holdings import hold
 from indexcast.indices.engine.plan import Basket, Variant
+from indexcast.indices.engine.pool import SpanPool
 from indexcast.kernels import arena
 from indexcast.kernels.dividends import Receipts, collect_dividends
 from indexcast.kernels.divisors import Income

@@ -16,10 +16,10 @@ import polars as pl
 
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.events import LONGEST_CLOSURE, Events, View
-from indexcast.indices.engine.holdings import SpanPool
 from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.payouts import Payouts
 from indexcast.indices.engine.plan import Basket, Variant
+from indexcast.indices.engine.pool import SpanPool
 from indexcast.indices.engine.valuation import value_legs
 from indexcast.indices.outcome import Series
 from indexcast.market import actions as action_rows
@@ -44,7 +44,7 @@ class Engine:
 
     def __init__(self, market: Market) -> None:
         self.market = market
-        self._actions: dict[bool, _Actions] = {}
+        self._actions: dict[bool, _Actions] = {}  # by whether they are the market's
 
     def series(self, baskets: Sequence[Basket], mapper: Mapper) -> list[list[Series] | InputError]:
         """For each basket, a series for each variant, or why there are none."""
@@ -92,12 +92,13 @@ class Engine:
         return known
 
     def _legs(self, basket: Basket, pool: SpanPool, made: list[Leg]) -> dict[Variant, Leg]:
+        """Each joins ``made`` at once, as it is in the pool even if the next one fails."""
         events = self._events(basket)
         sharing: dict[int, list[Variant]] = defaultdict(list)
         for variant in basket.variants:
-            sharing[id(events.effects(basket, variant)) if basket.method.formula == "standard" else 0].append(
-                variant
-            )
+            # Under the standard formula a variant's dividends change its shares.
+            own_shares = id(events.effects(basket, variant)) if basket.method.formula == "standard" else 0
+            sharing[own_shares].append(variant)
         legs: dict[Variant, Leg] = {}
         for variants in sharing.values():
             made.append(Leg(basket, events, variants, pool))

@@ -149,7 +149,7 @@ def _suspected(market: Market, period: Period) -> _Suspected:
 def _while_held(leg: Leg, suspected: _Suspected) -> Longs:
     spans, starts = leg.holdings.spans, leg.holdings.starts
     rows, days, securities, counts_on_leaving = sliced(
-        suspected, (suspected.day > starts[0]) & (suspected.day <= leg.events.days[-2])
+        suspected, (suspected.day > starts[0]) & (suspected.day < starts[-1])
     )
     reviews = np.searchsorted(starts, days) - 1
     on_the_day, before = (are_held(spans, reviews, on, securities) for on in (days, days - 1))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from indexcast.indices.engine.holdings import SpanPool
 from indexcast.indices.engine.leg import Leg
+from indexcast.indices.engine.pool import SpanPool
 from indexcast.kernels import arena
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.market_values import Closes, Portfolios, market_values

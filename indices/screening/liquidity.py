@@ -12,8 +12,8 @@ from indexcast.kernels.jit import Flags, Floats
 from indexcast.kernels.liquidity import Terms, Trades, add_trading
 from indexcast.market import calendars
 from indexcast.market.calendars import Dates
+from indexcast.market.objects import digest_of
 from indexcast.market.pages import shed_pages
-from indexcast.market.store import digest_of
 from indexcast.market.tasks import Mapper
 
 _FIELDS = ("close", "volume", "value_traded")

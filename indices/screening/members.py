@@ -13,7 +13,7 @@ from indexcast.indices.screening.universe import Snapshot, Universe
 from indexcast.kernels.jit import Floats, Ints
 from indexcast.market.calendars import Dates
 from indexcast.market.history import NEVER, has_come
-from indexcast.market.store import Arrays
+from indexcast.market.objects import Arrays
 
 Standing = NDArray[np.int16]
 

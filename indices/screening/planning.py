@@ -9,8 +9,8 @@ from indexcast.indices.engine.plan import Review
 from indexcast.indices.outcome import Period
 from indexcast.indices.screening.cascade import Judged
 from indexcast.indices.screening.reviews import ReviewDates
+from indexcast.market.objects import Arrays
 from indexcast.market.problems import Notice
-from indexcast.market.store import Arrays
 
 
 class Planned(NamedTuple):

@@ -15,7 +15,7 @@ from indexcast.indices.engine.calculate import Calculated
 from indexcast.indices.engine.plan import Resumption, Review, Variant
 from indexcast.indices.outcome import ALL_TIME, Archive, Period
 from indexcast.market.market import Market
-from indexcast.market.store import Arrays, digest_of
+from indexcast.market.objects import Arrays, digest_of
 from indexcast.market.year_ends import year_end_digests
 
 _TABLES_READ = ("securities", "shares", "fx", "withholding", "overrides", "disruptions")

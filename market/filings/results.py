@@ -11,7 +11,8 @@ import polars as pl
 import xxhash
 
 from indexcast.kernels import text as text_kernels
-from indexcast.market.store import Store, digest_of
+from indexcast.market.objects import digest_of
+from indexcast.market.store import Store
 
 FORMAT_VERSION = 1
 _PARTS_BEFORE_MERGING = 16

@@ -8,7 +8,9 @@ import shutil
 import polars as pl
 import pytest
 
-from indexcast.jobs import backcast, open_run, recalc, store
+from indexcast.indices.engine import calculate
+from indexcast.jobs import InputError, backcast, open_run, recalc, store
+from indexcast.market.problems import Problem
 
 TABLES = ("levels", "holdings", "rebalances", "adjustments", "selections", "warnings")
 INPUTS = ("prices", "securities", "shares", "actions", "fx", "withholding")
@@ -39,6 +41,11 @@ def folders(tmp_path):
 
 def years(data):
     return data["prices"]["date"].dt.year().unique().sort().to_list()
+
+
+def first_years_recalculated(run):
+    """One for each family that took any years over."""
+    return [int(day[:4]) for day in run.record["parent"]["kept_before"].values()]
 
 
 def assert_as_fresh(run, data, indices=INDICES, to=None):
@@ -76,13 +83,13 @@ def changed_in(year, data, name, rng):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_chain_of_changes_in_any_year(data, folders, seed):
-    rng, first = random.Random(seed), years(data)[0]
+    rng = random.Random(seed)
     latest = backcast(INDICES, data, next(folders), executor="local")
     changes = zip(rng.sample(INPUTS[:-1], 4), rng.sample(years(data)[-2:] * 2, 4), strict=True)
     for name, year in changes:
         data[name], parent = changed_in(year, data, name, rng), latest
         latest = recalc(parent, next(folders), data=data, executor="local")
-        assert latest.record["parent"]["kept_years"] == 2 * (year - first), (name, year)
+        assert first_years_recalculated(latest) == [year, year], name
         fresh = assert_as_fresh(latest, data)
 
         key = ["index", "date"]
@@ -100,8 +107,8 @@ def test_new_days_across_the_turn_of_the_year(data, folders):
         latest = recalc(latest, next(folders), to=to, executor="local")
         assert latest.restatement.num_rows == latest.membership_changes.num_rows == 0
         assert_as_fresh(latest, data, to=to)
-        kept.append(year - latest.record["parent"]["kept_years"] // 2 - years(data)[0])
-    assert kept == [1, 0, 0, 1]
+        kept.append(first_years_recalculated(latest))
+    assert kept == [[year - 1] * 2, [year] * 2, [year] * 2, [year - 1] * 2]
 
 
 def test_unchanged_files_are_linked_and_the_parent_may_go(data, tmp_path):
@@ -110,7 +117,7 @@ def test_unchanged_files_are_linked_and_the_parent_may_go(data, tmp_path):
     fixes = data["prices"].filter(pl.col("date") == day).with_columns(pl.col("close") * 1.01)
     new = recalc(tmp_path / "old", tmp_path / "new", corrections={"prices": fixes}, executor="local")
     in_memory = recalc(tmp_path / "old", corrections={"prices": fixes}, executor="local")
-    assert in_memory.record["parent"]["kept_years"] == new.record["parent"]["kept_years"] > 0
+    assert first_years_recalculated(in_memory) == first_years_recalculated(new) == [day.year] * 2
 
     def is_linked(name):
         return (tmp_path / "old" / f"{name}.parquet").samefile(tmp_path / "new" / f"{name}.parquet")
@@ -131,14 +138,14 @@ def test_nothing_is_taken_from_a_changed_file_or_after_pruning(data, tmp_path):
     content[200] ^= 1
     path.write_bytes(content)
 
-    def kept_years(parent, out):
+    def families_resumed(parent, out):
         run = recalc(tmp_path / parent, tmp_path / out, executor="local")
         assert_as_fresh(run, data, indices)
-        return run.record["parent"]["kept_years"]
+        return len(first_years_recalculated(run))
 
-    assert kept_years("edited", "a") == 0 < kept_years("old", "b")
+    assert families_resumed("edited", "a") == 0 < families_resumed("old", "b")
     store(prune=True)
-    assert kept_years("old", "c") == 0 < kept_years("c", "d")
+    assert families_resumed("old", "c") == 0 < families_resumed("c", "d")
 
 
 def test_an_index_that_fails_in_the_last_year_loses_every_year(data, folders):
@@ -155,6 +162,16 @@ def test_an_index_that_fails_in_the_last_year_loses_every_year(data, folders):
     assert_as_fresh(recalc(failed, next(folders), data=data, executor="local"), data, indices)
 
 
+def test_a_fault_while_the_tables_are_made_leaves_no_run(data, tmp_path, monkeypatch):
+    def damaged(*_):
+        raise InputError(Problem("missing or damaged in the store"))
+
+    monkeypatch.setattr(calculate, "member_warnings", damaged)
+    with pytest.raises(InputError, match="damaged"):
+        backcast(INDICES[:1], data, tmp_path / "run")
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_decisions_and_a_disruption_over_the_new_year(data, folders):
     year, indices = years(data)[-1], INDICES[-1:]
     members = pl.DataFrame(backcast(indices, data).holdings).sort("date", "weight")["security"]
@@ -165,7 +182,7 @@ def test_decisions_and_a_disruption_over_the_new_year(data, folders):
         {"date": pl.date_range(dt.date(year - 1, 11, 27), dt.date(year, 1, 20), eager=True)}
     )
     new = recalc(backcast(indices, data, next(folders)), next(folders))
-    assert new.record["parent"]["kept_years"] == year - years(data)[0] - 1
+    assert first_years_recalculated(new) == [year - 1]
     assert_as_fresh(new, data, indices)
 
 
@@ -185,6 +202,6 @@ def test_kept_levels_gain_and_lose_the_columns_of_other_indices(data, folders):
     latest, widths = backcast(indices, data, next(folders)), []
     for given in (funded, data):
         latest = recalc(latest, next(folders), data=given)
-        assert latest.record["parent"]["kept_years"] > 0
+        assert first_years_recalculated(latest)
         widths.append(assert_as_fresh(latest, given, indices).levels.num_columns)
     assert widths[0] > widths[1]
