@@ -41,6 +41,8 @@ class Family:
     rules: Mapping[str, str] = field(default_factory=dict)
     # Faults in the family's own tables, whatever the index.
     check: Callable[[Market], list[Problem]] = lambda _: []
+    # Whether it reads folders of documents, which stay in the store and cannot travel with a task.
+    reads_documents: bool = False
     hours: Callable[[Any], Hours | None] = lambda _: None
     # Only where the guideline's answer to a correction is not a plain restatement. It is given the
     # data as first calculated and after each later correction or extension, oldest first.

@@ -13,7 +13,7 @@ import polars as pl
 from indexcast.indices.engine.account import EquityAccount, Intraday, LiveAccount
 from indexcast.indices.engine.intraday import LiveBaskets, LiveRates
 from indexcast.indices.families import Hours
-from indexcast.indices.outcome import Series
+from indexcast.indices.outcome import VARIANT, Series
 from indexcast.kernels.jit import Floats
 from indexcast.kernels.rounding import round_values
 from indexcast.market.problems import InputError, Problem
@@ -150,7 +150,7 @@ class _Session:
     def _rows(self, live: Live, levels: Floats, steps: range) -> pl.DataFrame:
         hours = live.steps or range(self.first_tick, self.last_tick + 1)
         due = np.arange(max(steps.start, hours.start), min(steps.stop, hours.stop))
-        names = {name: getattr(live.series, name) for name in ("index", "return_type", "currency")}
+        names = {name: getattr(live.series, name) for name in VARIANT}
         columns = {name: pl.repeat(value, due.size, eager=True) for name, value in names.items()}
         return pl.DataFrame(
             columns

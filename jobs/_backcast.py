@@ -19,6 +19,7 @@ from indexcast.jobs._runs import Run, as_date, files_of
 from indexcast.jobs._tables import Results
 from indexcast.jobs._workspace import Workspace, recorded, workspace
 from indexcast.market.market import Market
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import InputError, Notice
 from indexcast.market.reading.sources import Data
 
@@ -100,7 +101,7 @@ def _descriptions(market: Market) -> pl.LazyFrame | None:
 def _securities_table(descriptions: pl.LazyFrame | None, folder: Path | None) -> pa.Table | Path | None:
     if descriptions is None:
         return None
-    table = descriptions.collect().to_arrow(compat_level=pl.CompatLevel.oldest())
+    table = as_arrow(descriptions.collect())
     return table if folder is None else write_parquet(table, folder / "securities.parquet")
 
 

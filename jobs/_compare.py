@@ -7,13 +7,13 @@ import polars as pl
 import pyarrow as pa
 
 from indexcast.hpc.locations import Location, fetched
+from indexcast.indices.outcome import VARIANT
 from indexcast.jobs._runs import Run, open_run, scan, series_named
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import Findings, InputError, Problem, some_of
 from indexcast.market.reading.sources import read_file
 from indexcast.market.schema import Column, TableSchema
 from indexcast.market.tables import CURRENCY, DATE
-
-VARIANT = ("index", "return_type", "currency")
 
 _PUBLISHED = TableSchema(
     "levels",
@@ -82,7 +82,7 @@ def compare(
         difference_bp=difference,
         within=difference.abs() <= tolerance_bp,
     )
-    return compared.to_arrow(compat_level=pl.CompatLevel.oldest())
+    return as_arrow(compared)
 
 
 def _our_levels(run: Run, index: str | None, return_type: str | None, currency: str | None) -> pl.DataFrame:

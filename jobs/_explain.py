@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from indexcast.hpc.locations import Location
 from indexcast.indices.families import family_named
-from indexcast.indices.outcome import Series
+from indexcast.indices.outcome import VARIANT, Series
 from indexcast.jobs._replay import position_of, replay
 from indexcast.jobs._runs import Run, as_date, open_run, scan, series_named
 from indexcast.kernels.actions import PLACEHOLDER_PRICE
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import InputError, Problem, some_of, suggest
 
 _SHOWN = 5
@@ -32,7 +33,7 @@ def explain(run: Location | Run, index: str, date: dt.date | str, *, security: s
         lines += [("Review", text) for text in _review(opened, entries[0]["basket"], day)]
     lines += [("Corrections", text) for text in _corrections(opened, entries, day, security)]
     table = pl.DataFrame(lines, {"topic": pl.String, "text": pl.String}, orient="row")
-    return table.to_arrow(compat_level=pl.CompatLevel.oldest())
+    return as_arrow(table)
 
 
 def _series(run: Run, entries: list[Mapping[str, Any]]) -> list[Series | tuple[Mapping[str, Any], str]]:
@@ -45,7 +46,7 @@ def _series(run: Run, entries: list[Mapping[str, Any]]) -> list[Series | tuple[M
 
 def _day(run: Run, found: Series | tuple[Mapping[str, Any], str], day: dt.date) -> Iterator[tuple[str, str]]:
     entry = vars(found) if isinstance(found, Series) else found[0]
-    variant = {name: entry[name] for name in ("index", "return_type", "currency")}
+    variant = {name: entry[name] for name in VARIANT}
     topic = " ".join(variant.values())
     levels = scan(run, "levels").filter(pl.col("date") <= day, **variant).tail(2).collect()
     if levels.is_empty() or levels["date"][-1] != day:
@@ -164,7 +165,7 @@ def _security(run: Run, entry: Mapping[str, Any], day: dt.date, security: str) -
     judged = scan(run, "selections").filter(index=basket, security=security).sort("date").collect()
     holdings = scan(run, "holdings").filter(index=basket).select("date", "security", "weight")
     adjustments = scan(run, "adjustments").filter(
-        security=security, **{name: entry[name] for name in ("index", "return_type", "currency")}
+        security=security, **{name: entry[name] for name in VARIANT}
     )
     rebalances = holdings.select(pl.col("date").unique().sort()).collect()["date"]
     held = holdings.filter(security=security).collect()

@@ -12,6 +12,7 @@ from indexcast.indices.families import family_named
 from indexcast.indices.intraday import SCHEMA, live_on, next_session, replay_ticks
 from indexcast.jobs._replay import recorded_definitions, replay
 from indexcast.jobs._runs import Run, as_date, open_run, series_named
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import InputError, Problem
 from indexcast.market.ticks import tick_batches
 
@@ -44,9 +45,6 @@ def intraday(
         remedy = "Choose a session after the start, and at most one past the run's last day"
         raise InputError(Problem(f"the run has no opening state for {day}", remedy))
 
-    oldest = pl.CompatLevel.oldest()
     tables = replay_ticks(day, lives, tick_batches(fetched(ticks) if isinstance(ticks, str) else ticks))
-    batches = (batch for table in tables for batch in table.to_arrow(compat_level=oldest).to_batches())
-    return pa.RecordBatchReader.from_batches(
-        pl.DataFrame(schema=SCHEMA).to_arrow(compat_level=oldest).schema, batches
-    )
+    batches = (batch for table in tables for batch in as_arrow(table).to_batches())
+    return pa.RecordBatchReader.from_batches(as_arrow(pl.DataFrame(schema=SCHEMA)).schema, batches)

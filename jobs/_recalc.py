@@ -22,7 +22,7 @@ from indexcast.jobs._workspace import absolute, local_data, workspace
 from indexcast.market.corrections import corrected
 from indexcast.market.differences import differences
 from indexcast.market.market import Market
-from indexcast.market.objects import objects_in
+from indexcast.market.objects import as_arrow, objects_in
 from indexcast.market.problems import InputError, Problem, suggest
 from indexcast.market.reading.sources import Data
 
@@ -91,9 +91,7 @@ def recalc(
             },
         }
         compared = {"restatement": restatement, "changes": changes, "membership_changes": members}
-        tables |= {
-            name: table.to_arrow(compat_level=pl.CompatLevel.oldest()) for name, table in compared.items()
-        }
+        tables |= {name: as_arrow(table) for name, table in compared.items()}
         details["notice"] = notice(details | {"synthetic": new.manifest["synthetic"]}, changes, members)
         if space.staging:
             (space.staging / NOTICE).write_text(details["notice"], encoding="utf-8")

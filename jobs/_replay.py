@@ -11,7 +11,7 @@ import polars as pl
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import checked
 from indexcast.indices.definition import Definition
-from indexcast.indices.outcome import Series
+from indexcast.indices.outcome import VARIANT, Series
 from indexcast.jobs._runs import Run, as_date, scan
 from indexcast.jobs._workspace import workspace
 from indexcast.kernels.rounding import round_values
@@ -55,7 +55,7 @@ def replay(run: Run, wanted: list[Mapping[str, Any]]) -> list[Series]:
             if len(found) == sum(one["index"] in ids for one in run.record["series"]):
                 break  # only tables would follow
     stored = scan(run, "levels").filter(pl.col("index").is_in(ids)).collect()
-    levels = stored.partition_by("index", "return_type", "currency", as_dict=True)
+    levels = stored.partition_by(VARIANT, as_dict=True)
     for series in found:
         rows = levels.pop((series.index, series.return_type, series.currency), None)
         if rows is None or not np.array_equal(rows["level"], round_values(series.level, series.decimals)):

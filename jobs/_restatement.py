@@ -5,31 +5,31 @@ from typing import Any
 
 import polars as pl
 
+from indexcast.indices.outcome import VARIANT
 from indexcast.jobs._runs import DISCLAIMER
 from indexcast.market.problems import some_of
 
 NOTICE = "restatement.txt"
 
-_VARIANT = ["index", "return_type", "currency"]
 _LISTED = 40
 
 
 def restated_levels(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFrame:
     """The levels that changed, appeared or vanished within the span that both runs cover."""
-    key = [*_VARIANT, "date"]
+    key = [*VARIANT, "date"]
     old, new = pl.collect_all([before.select(*key, old_level="level"), after.select(*key, new_level="level")])
     old, new = (
-        old.filter(pl.col("date") <= new["date"].max()),
-        new.filter(pl.col("date") <= old["date"].max()),
+        old.filter(pl.col("date") <= _last_day(new)),
+        new.filter(pl.col("date") <= _last_day(old)),
     )
     if old.select(key).equals(new.select(key)):
         both = old.with_columns(new["new_level"])
     else:
         # A series that merely runs longer than before is not restated.
-        ends = old.group_by(_VARIANT).agg(end=pl.col("date").max())
+        ends = old.group_by(VARIANT).agg(end=pl.col("date").max())
         both = (
             old.join(new, on=key, how="full", coalesce=True)
-            .join(ends, on=_VARIANT)
+            .join(ends, on=VARIANT)
             .filter(pl.col("date") <= pl.col("end"))
         )
     difference = (pl.col("new_level") - pl.col("old_level")) / pl.col("old_level") * 1e4
@@ -42,7 +42,7 @@ def membership_changes(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFram
     key = ["index", "date", "security"]
     old, new = pl.collect_all([before.select(key), after.select(key)])
     # Most often nothing differs, or there are only later rebalances.
-    if old.equals(new.filter(pl.col("date") <= pl.lit(old["date"].max(), pl.Date))):
+    if old.equals(new.filter(pl.col("date") <= _last_day(old))):
         return old.clear().with_columns(change=pl.lit("", pl.String))
     shared = (
         old.select("index", "date").unique().join(new.select("index", "date").unique(), on=["index", "date"])
@@ -55,10 +55,14 @@ def membership_changes(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFram
     return pl.concat([joins, leaves]).unique().sort(key)
 
 
+def _last_day(table: pl.DataFrame) -> pl.Expr:
+    return pl.lit(table["date"].max(), pl.Date)
+
+
 def affected_series(restatement: pl.DataFrame, materiality_bp: float) -> list[dict[str, Any]]:
     """The largest difference first. A level that appears or vanishes is always material."""
     size = pl.col("difference_bp").abs()
-    affected = restatement.group_by(_VARIANT, maintain_order=True).agg(
+    affected = restatement.group_by(VARIANT, maintain_order=True).agg(
         days=pl.len(),
         first=pl.col("date").min().cast(pl.String),
         last=pl.col("date").max().cast(pl.String),

@@ -6,6 +6,8 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from indexcast.market.objects import as_arrow
+
 _TEXT, _DATE, _NUMBER = pl.String, pl.Date, pl.Float64
 _VARIANT = {"index": _TEXT, "return_type": _TEXT, "currency": _TEXT}
 # Every run has these tables, with at least these columns.
@@ -46,7 +48,7 @@ _ENCODED = pa.dictionary(pa.uint32(), pa.string())
 
 def with_schema(frames: list[pl.DataFrame], schema: pa.Schema) -> pa.Table:
     frame = frames[0] if len(frames) == 1 else _concatenated(frames)
-    table = _encoded(frame).to_arrow(compat_level=pl.CompatLevel.oldest())
+    table = as_arrow(_encoded(frame))
     return pa.table(
         [
             table[field.name].cast(field.type) if field.name in frame else pa.nulls(frame.height, field.type)
@@ -64,7 +66,7 @@ def schema_of(name: str) -> pa.Schema:
 def joined(name: str, parts: list[pl.DataFrame]) -> pa.Table:
     """One table with its text dictionary-encoded, which Parquet then takes over as it is."""
     table = _concatenated([pl.DataFrame(schema=ALWAYS.get(name)), *parts])
-    arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
+    arrow = as_arrow(table)
     return arrow.cast(
         pa.schema((f.name, _ENCODED if pa.types.is_dictionary(f.type) else f.type) for f in arrow.schema)
     )

@@ -23,6 +23,7 @@ from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings.corpus import list_filings, note_files, require_filings
 from indexcast.market.filings.counting import KeywordCounter
 from indexcast.market.filings.keywords import read_keywords
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import Findings, InputError, Problem, suggest
 
 _ANALYSES = {"english": ENGLISH, "literal": LITERAL}
@@ -92,9 +93,7 @@ def score(
             "keywords": relevance.keywords,
             "warnings": pl.DataFrame(notices, {"kind": pl.String, "message": pl.String}, orient="row"),
         }
-        tables = {
-            name: frame.to_arrow(compat_level=pl.CompatLevel.oldest()) for name, frame in frames.items()
-        }
+        tables = {name: as_arrow(frame) for name, frame in frames.items()}
         settings = {"as_of": day and str(day), "analysis": analysis, "k": float(k), "b": float(b)}
         return space.publish("score", tables, {"settings": settings})
 

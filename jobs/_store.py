@@ -10,6 +10,7 @@ from indexcast.hpc.locations import Location, is_remote
 from indexcast.jobs._runs import RECORD, Run
 from indexcast.jobs._workspace import absolute
 from indexcast.market import keeping
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import InputError, Problem, suggest
 from indexcast.market.store import Store
 
@@ -41,7 +42,7 @@ def store(*, prune: bool = False, forget: Location | Iterable[Location] = ()) ->
         {"run": locations, "found": list(map(_is_there, locations))}, {"run": pl.String, "found": pl.Boolean}
     )
     record = {"store": str(place.root), **sizes._asdict(), "freed": max(sum(before) - sum(sizes), 0)}
-    return Run(record, {"runs": runs.to_arrow(compat_level=pl.CompatLevel.oldest())})
+    return Run(record, {"runs": as_arrow(runs)})
 
 
 def _is_there(location: str) -> bool | None:

@@ -15,6 +15,7 @@ from indexcast.hpc.locations import Location
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import Index, checked, definitions_of
 from indexcast.indices.definition import Definition
+from indexcast.indices.families import family_named
 from indexcast.indices.sweeping.bench import Bench
 from indexcast.indices.sweeping.figures import Levels
 from indexcast.indices.sweeping.grid import Grid, GridSource
@@ -31,7 +32,6 @@ _MOST_SERIES_PER_TASK = 64
 _TASKS_WANTED = 64
 _TASK_BYTES = 256 << 20
 # A task cannot open filings, so these families take their variants in turn and fan out their own work.
-_READ_DOCUMENTS = ("ai",)
 
 
 def sweep(
@@ -113,7 +113,7 @@ def _trials(shared: Sweep, base: Definition, executor: Executor) -> Iterator[pa.
     size = max(1, min(_MOST_SERIES_PER_TASK // len(base.variants()), count // _TASKS_WANTED))
     shards = [range(first, min(first + size, count)) for first in range(0, count, size)]
     market = shared.market
-    if base.family in _READ_DOCUMENTS:
+    if family_named(base.family).reads_documents:
         bench = Bench(market, shared.base, executor)
         return (results_of(bench, shared, shard) for shard in shards)
     inputs = digest_of(market.snapshot, market.to, shared.keys, shared.grid.axes)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from indexcast.hpc.reduce import ParquetSink
+from indexcast.indices.outcome import VARIANT
 from indexcast.indices.sweeping.figures import FIGURES
 from indexcast.indices.sweeping.grid import Grid
 from indexcast.indices.sweeping.trials import NOTICE
@@ -17,7 +18,7 @@ from indexcast.market.problems import Notice
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _LEVELS = pa.schema(
     {
-        **dict.fromkeys(("index", "return_type", "currency"), _TEXT),
+        **dict.fromkeys(VARIANT, _TEXT),
         "date": pa.date32(),
         **dict.fromkeys(("level", "divisor"), pa.float64()),
     }
@@ -52,7 +53,7 @@ class SweepWriter(ExitStack):
                 folder / "levels.parquet",
                 _LEVELS,
                 store_schema=False,  # or readers would see dictionaries instead of plain text
-                use_dictionary=["index", "return_type", "currency"],
+                use_dictionary=list(VARIANT),
                 write_statistics=["index"],
                 compression_level=-1,
             )
@@ -75,7 +76,7 @@ class SweepWriter(ExitStack):
 
         lengths = pc.list_value_length(trials["date"]).to_numpy()
         levels = {}
-        for name in "index", "return_type", "currency":
+        for name in VARIANT:
             coded = (
                 ids if name == "index" else trials[name].combine_chunks().fill_null("")
             ).dictionary_encode()

@@ -15,7 +15,6 @@ from indexcast.kernels.jit import Floats, Ints
 from indexcast.kernels.rounding import UNROUNDED
 from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
-from indexcast.market.fx import UNSTATED as UNSTATED
 from indexcast.market.fx import Rates
 from indexcast.market.listings import positions_in
 from indexcast.market.notices import from_stored

@@ -69,6 +69,11 @@ def array_parts(array: NDArray[Any]) -> Parts:
     return header.getvalue(), _bytes_of(array)
 
 
+def as_arrow(frame: pl.DataFrame) -> pa.Table:
+    """With plain strings, which every reader takes, and whose bytes do not depend on the frame's history."""
+    return frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+
+
 def objects_in(document: Any) -> Iterator[str]:
     """The objects that a JSON document names."""
     if isinstance(document, str):

@@ -34,6 +34,7 @@ from indexcast.market.objects import (
     Objects,
     Parts,
     array_parts,
+    as_arrow,
     digest_of,
     digest_of_file,
     digest_of_parts,
@@ -172,8 +173,7 @@ class Store(Objects):
         return self.put(*array_parts(array))
 
     def put_table(self, table: pl.DataFrame) -> str:
-        # Plain strings in one chunk: the bytes of string views depend on the frame's history.
-        arrow = table.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
+        arrow = as_arrow(table.rechunk())
         sink = _Pieces()
         with pa.ipc.new_file(sink, arrow.schema) as writer:
             writer.write_table(arrow)

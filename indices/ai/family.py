@@ -10,7 +10,7 @@ from indexcast.indices.ai.layers import four_series
 from indexcast.indices.ai.selection import SECTOR_COLUMNS, Selector
 from indexcast.indices.ai.sentences import RULES
 from indexcast.indices.families import Family, Hours
-from indexcast.indices.outcome import Outcome, labelled
+from indexcast.indices.outcome import VARIANT, Outcome, labelled
 from indexcast.indices.screening.needs import Need, has_column, unmet
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.market.market import Market
@@ -79,7 +79,7 @@ def _outcomes(definition: Ai, base: BaseIndex, market: Market) -> list[Outcome]:
     # All four layers have the same holdings.
     tables = dict(base.tables)
     for name in ("holdings", "rebalances"):
-        shared = tables[name].drop("index", "return_type", "currency")
+        shared = tables[name].drop(VARIANT)
         tables[name] = labelled(shared, index=definition.id, return_type=None, currency=None)
     notices = [replace(notice, index=definition.id) for notice in dict.fromkeys(notices)]
     selections = (Outcome(tables={"selections": targets.selections}) for targets in base.targets.values())
@@ -94,4 +94,5 @@ FAMILY = Family(
     rules=RULES,
     hours=lambda _: Hours("15:30", "22:50", "Europe/Berlin"),
     correct=_correct,
+    reads_documents=True,
 )

@@ -12,7 +12,7 @@ from indexcast.indices.screening.liquidity import Request, measure_liquidity, se
 from indexcast.indices.screening.universe import Snapshot, Universe
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
-from indexcast.market.market import UNSTATED
+from indexcast.market.fx import UNSTATED
 from indexcast.market.panel import AGE, OLDEST
 from indexcast.market.problems import InputError, Problem, suggest
 from indexcast.market.tasks import Mapper

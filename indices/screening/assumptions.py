@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import polars as pl
 
+from indexcast.indices.definition import Definition
 from indexcast.indices.screening.liquidity import months_before
 from indexcast.indices.screening.universe import Snapshot, Universe
 from indexcast.indices.screening.vocabulary import is_understood
@@ -75,6 +76,15 @@ def assumptions(
             message = f"Rule {rule} does not know these values of {column}: {strange[:_VALUES_SHOWN]}."
             notices.append(Notice("unknown_value", message))
     return notices + _about_shares(universe, full_cap)
+
+
+def rebased(definition: Definition, day: dt.date) -> list[Notice]:
+    """If the index begins on ``day`` instead of its start."""
+    message = (
+        f"The data does not reach back to the start on {definition.start}, so the index is rebased "
+        f"to {definition.start_level:g} on {day}."
+    )
+    return [Notice("rebased", message, definition.id, date=day)] if definition.start != day else []
 
 
 def unknown_holidays(calendars: Collection[str], first: np.datetime64, last: np.datetime64) -> list[Notice]:

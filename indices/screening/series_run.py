@@ -17,6 +17,7 @@ from indexcast.indices.engine.calculate import Calculated, calculate_series, tab
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan
 from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Period, Series
+from indexcast.indices.screening.assumptions import rebased
 from indexcast.indices.screening.cascade import Judged, selections_of
 from indexcast.indices.screening.definition import BenchmarkDefinition
 from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
@@ -142,7 +143,9 @@ class _Run:
         self.judged[name] = planned.judged
         self._started[name] = standing.started if standing else np.datetime64(planned.reviews[0].effective)
 
-        self.notices += _rebased(sharing, self._started[name].astype(dt.date))
+        self.notices += [
+            notice for one in sharing for notice in rebased(one, self._started[name].astype(dt.date))
+        ]
         self.notices += [replace(notice, index=name) for notice in (*reviews.notices, *planned.notices)]
         self.notices += overrides.notices(market, name, self._rulebook.override_kinds)
         return Basket(
@@ -186,17 +189,3 @@ def _from_first_member(planned: Planned, rules: Sequence[str]) -> Planned:
             Problem(f"no security qualifies for {day}", "Widen the data or the rules, or end earlier")
         )
     return planned._replace(reviews=planned.reviews[first:])
-
-
-def _rebased(sharing: Sequence[BenchmarkDefinition], day: dt.date) -> list[Notice]:
-    return [
-        Notice(
-            "rebased",
-            f"The data does not reach back to the start on {definition.start}, so the index is rebased "
-            f"to {definition.start_level:g} on {day}.",
-            definition.id,
-            date=day,
-        )
-        for definition in sharing
-        if definition.start != day
-    ]

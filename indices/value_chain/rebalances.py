@@ -10,7 +10,7 @@ import polars as pl
 from indexcast.indices.capping import Infeasible
 from indexcast.indices.engine.plan import Review
 from indexcast.indices.schedule import weekdays_after, weekdays_before
-from indexcast.indices.screening.assumptions import first_day_of_shares
+from indexcast.indices.screening.assumptions import first_day_of_shares, rebased
 from indexcast.indices.screening.cascade import Judged
 from indexcast.indices.screening.liquidity import months_before
 from indexcast.indices.value_chain import dates
@@ -121,12 +121,7 @@ def _regular(definition: ValueChain, selector: Selector, notices: list[Notice]) 
         raise InputError(
             Problem(cause, "Give a longer history, or extend the index with a start of your own")
         )
-    day = rebalances[0].effective.astype(dt.date)
-    message = (
-        f"The data does not reach back to the start on {definition.start}, so the index is rebased to "
-        f"{definition.start_level:g} on {day}."
-    )
-    notices.append(Notice("rebased", message, date=day))
+    notices += rebased(definition, rebalances[0].effective.astype(dt.date))
     return rebalances
 
 

@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import polars as pl
 
-    from indexcast.jobs._compare import VARIANT, compare
+    from indexcast.indices.outcome import VARIANT
+    from indexcast.jobs._compare import compare
 
     options = {name: getattr(arguments, name) for name in (*VARIANT, "tolerance_bp", "rebase")}
     compared = pl.DataFrame(compare(arguments.run, arguments.published, **options))

@@ -6,8 +6,9 @@ from typing import Any
 import polars as pl
 
 from indexcast.indices.families import family_named
+from indexcast.indices.outcome import VARIANT
 from indexcast.jobs._runs import Run, scan
-from indexcast.jobs.reporting.history import VARIANT, figures, history, rows_of, turnovers
+from indexcast.jobs.reporting.history import figures, history, rows_of, turnovers
 from indexcast.jobs.reporting.members import reviews
 from indexcast.jobs.reporting.sweep import sweep_parts
 

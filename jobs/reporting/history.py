@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from indexcast.indices.outcome import VARIANT
 from indexcast.indices.performance import performance, years_of
 from indexcast.jobs._runs import Run, scan
 from indexcast.market.problems import InputError, Problem
-
-VARIANT = ("index", "return_type", "currency")
 
 _EVENTS = 250
 _DRAWN_DIGITS = 7

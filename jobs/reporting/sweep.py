@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from indexcast.indices.outcome import VARIANT
 from indexcast.indices.sweeping.figures import FIGURES
 from indexcast.jobs._runs import Run, scan
-from indexcast.jobs.reporting.history import VARIANT, daily
+from indexcast.jobs.reporting.history import daily
 
 PLOTTED = 20_000
 CHARTED = 250

@@ -22,6 +22,7 @@ from isal import igzip
 
 from indexcast.market.filings import identity
 from indexcast.market.filings.documents import FILING_BYTES, UnreadableFilingError, refuse_oversized
+from indexcast.market.objects import as_arrow
 from indexcast.market.problems import Findings, InputError, Notice, Problem
 from indexcast.market.reading import limits
 from indexcast.market.reading.codes import fold
@@ -248,7 +249,7 @@ class _Allowance:
 
 def _as_arrow(table: Any) -> pa.Table:
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
-        return table.lazy().collect().to_arrow(compat_level=pl.CompatLevel.oldest())
+        return as_arrow(table.lazy().collect())
     try:
         return pa.table(table)
     except (TypeError, ValueError):

@@ -6,6 +6,8 @@ from pathlib import Path
 import polars as pl
 import pyarrow.parquet as pq
 
+from indexcast.market.objects import as_arrow
+
 
 class Output:
     """Small tables wait in memory until ``finish``; big ones stream to a file for each year."""
@@ -39,7 +41,7 @@ class Output:
         self.rows[name] += frame.height
         years = frame.with_columns(_year=pl.col("date").dt.year())
         for (year,), part in years.partition_by("_year", as_dict=True, include_key=False).items():
-            rows = part.to_arrow(compat_level=pl.CompatLevel.oldest())
+            rows = as_arrow(part)
             if (name, year) not in self._writers:
                 (self.folder / name).mkdir(exist_ok=True)
                 repeating = [column for column, kind in part.schema.items() if not kind.is_numeric()]
