@@ -66,30 +66,46 @@ def fresh_run(tables, folder):
         return backcast(FAMILIES, tables, folder / "run", executor="local").levels
 
 
-@pytest.mark.parametrize("change", ["One corrected price", "One more day"])
+def wrong_price(tables, parent, day):
+    """That of Large Cap's largest member at the time."""
+    members = pl.read_parquet(parent / "holdings.parquet").filter(pl.col("date") < day, index="us-large")
+    largest = members.sort("date", "weight")["security"][-1]
+    return {"prices": pl.scan_parquet(tables["prices"]).filter(security=largest, date=day).collect()}
+
+
+def next_day(tables, last_day, *, only_prices):
+    """The last day's rows once more."""
+    day, rows = last_day["date"][0], {"prices": last_day}
+    if not only_prices:
+        rows["fx"] = pl.read_parquet(tables["fx"]).filter(date=day)
+        rows["actions"] = pl.read_parquet(tables["actions"]).filter(ex_date=day, kind="cash_dividend")
+    later = pl.selectors.by_name("date", "ex_date", require_all=False).dt.add_business_days(1)
+    return {name: table.with_columns(later) for name, table in rows.items()}
+
+
+CHANGES = {
+    "One corrected price": lambda tables, parent, _: wrong_price(tables, parent, dt.date(2026, 3, 17)),
+    "One more day": lambda tables, _, last_day: next_day(tables, last_day, only_prices=True),
+    "One corrected price of 21 years ago": lambda tables, parent, _: wrong_price(
+        tables, parent, dt.date(2005, 3, 17)
+    ),
+    "One more day, with its FX rates and dividends": lambda tables, _, last_day: next_day(
+        tables, last_day, only_prices=False
+    ),
+}
+WITH_TARGET = list(CHANGES)[:2]
+
+
+@pytest.mark.parametrize("change", CHANGES)
 def test_recalculation(ratio, tables, last_day, tmp_path, change):
     """Every round makes another change, so that none finds its own result in the store."""
     backcast(FAMILIES, tables, tmp_path / "parent", executor="local")
-    if change == "One more day":
-        rows = last_day.with_columns(pl.col("date").dt.add_business_days(1))
-    else:
-        largest = (
-            pl.read_parquet(tmp_path / "parent" / "holdings.parquet")
-            .filter(index="us-large")
-            .sort("date", "weight")
-        )
-        rows = (
-            pl.scan_parquet(tables["prices"])
-            .filter(security=largest["security"][-1], date=dt.date(2026, 3, 17))
-            .collect()
-        )
-    rounds = itertools.count(1)
+    rows, rounds = CHANGES[change](tables, tmp_path / "parent", last_day), itertools.count(1)
 
     def ours():
-        changed = rows.with_columns(pl.col("close") * (1 + next(rounds) / 100))
-        return recalc(
-            tmp_path / "parent", tmp_path / "work" / "new", corrections={"prices": changed}, executor="local"
-        )
+        scaled = pl.selectors.by_name("close", "rate", "amount", require_all=False) * (1 + next(rounds) / 100)
+        changed = {name: table.with_columns(scaled) for name, table in rows.items()}
+        return recalc(tmp_path / "parent", tmp_path / "work" / "new", corrections=changed, executor="local")
 
     def clear():
         shutil.rmtree(tmp_path / "work", ignore_errors=True)
@@ -100,12 +116,11 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
         ours,
         FRESH,
         lambda: fresh_run(tables, tmp_path / "work" / "fresh"),
-        within=0.05,
-        goal=0.01,
+        **({"within": 0.05, "goal": 0.01} if change in WITH_TARGET else {"rounds": 3}),
         agree=lambda new, fresh: new.restatement.num_rows > 0 or new.levels.num_rows > fresh.num_rows,
         before=clear,
-        rounds=3,
         threads=pl.thread_pool_size(),
+        note="Both run in a process that has loaded its kernels. The data ends on 30 June 2026.",
     )
 
 

@@ -62,7 +62,7 @@ def calculated(
     files = files_of(parent) if parent else {}
     archive = RunArchive(space.store.checkpoints, files) if space.staging or files else None
     with Results([*market.notices, *_store_notices(space)], space.staging, archive) as results:
-        described = results.meanwhile(_securities_table, _descriptions(market), space.staging)
+        described = results.meanwhile(_securities_table, market.until(market.to), space.staging)
         with space.executor.stage("calculate"):
             for outcome in calculate_all(definitions, market, space.executor, history, archive):
                 results.add(outcome)
@@ -98,8 +98,9 @@ def _descriptions(market: Market) -> pl.LazyFrame | None:
     return securities.drop("valid_from", strict=False).unique("security", keep="last", maintain_order=True)
 
 
-def _securities_table(descriptions: pl.LazyFrame | None, folder: Path | None) -> pa.Table | Path | None:
-    if descriptions is None:
+def _securities_table(market: Market, folder: Path | None) -> pa.Table | Path | None:
+    """For a second thread, with a ``market`` of its own."""
+    if (descriptions := _descriptions(market)) is None:
         return None
     table = as_arrow(descriptions.collect())
     return table if folder is None else write_parquet(table, folder / "securities.parquet")

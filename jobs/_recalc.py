@@ -99,9 +99,11 @@ def recalc(
 
 
 def _likely_needed(market: Market) -> Iterator[str]:
-    """Most changes are recent, and leave the actions and the year before alone."""
-    eves = [panel["blocks"][-2:-1] for panel in market.manifest["panels"].values()]
-    return objects_in([market.manifest["derived"].get("actions"), market.digest("securities"), eves])
+    """Most changes are to the last year's prices, and leave the rest as it is. In the order of their use."""
+    manifest = market.manifest
+    last = [years[-1] for years in manifest["quotes"].values()]
+    eves = [panel["blocks"][-2:-1] for panel in manifest["panels"].values()]
+    return objects_in([last, market.digest("securities"), manifest["derived"].get("actions"), eves])
 
 
 def _cut_short_at(market: Market) -> dt.date | None:

@@ -4,6 +4,7 @@ import datetime as dt
 
 import numpy as np
 import polars as pl
+import pyarrow.compute as pc
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.fx import UNSTATED, major_currency
@@ -49,8 +50,8 @@ def value_on(rows: pl.DataFrame, date: str, history: pl.DataFrame) -> pl.DataFra
 
 def positions_in(ids: pl.Series, names: pl.Series) -> Ints:
     """Each name's position among the sorted ``ids``, or -1."""
-    if names.len() * _FEW >= ids.len():  # a cast to an Enum costs a millisecond, however few they are
-        return codes_of(names, pl.Enum(ids)).fill_null(-1).to_numpy()
+    if names.len() * _FEW >= ids.len():  # hashing all the ids takes a while, however few the names are
+        return pc.index_in(names.to_arrow(), ids.to_arrow()).fill_null(-1).to_numpy()
     found = np.minimum(ids.search_sorted(names).to_numpy(), ids.len() - 1).astype(np.int32)
     return np.where(ids.gather(found).eq_missing(names).to_numpy(), found, np.int32(-1))
 

@@ -53,7 +53,8 @@ class Quoted:
 
 
 class Outline(NamedTuple):
-    filled: frozenset[str]  # the columns with anything in them
+    columns: frozenset[str]
+    filled: frozenset[str]  # those with anything in them
     first_date: np.datetime64
 
 
@@ -114,13 +115,15 @@ class Market:
             columns = [] if table is None else [column for column in table if column.count()]
             first = [column.min() for column in columns if column.name == "date"]
             return {
+                "columns": np.array([] if table is None else table.columns, np.str_),
                 "filled": np.array([column.name for column in columns], np.str_),
                 "first": np.array(first or [None], "datetime64[D]"),
             }
 
         if name not in self._outlines:
             found = self.store.arrays_once(("outline", self.digest(name)), find)
-            self._outlines[name] = Outline(frozenset(found["filled"].tolist()), found["first"][0])
+            every, filled = (frozenset(found[part].tolist()) for part in ("columns", "filled"))
+            self._outlines[name] = Outline(every, filled, found["first"][0])
         return self._outlines[name]
 
     def digest(self, *names: str) -> list[str | None]:

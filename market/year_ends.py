@@ -32,10 +32,14 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
         )
         return found
 
+    suspicions: ByYear = {}
+    for table in derived["suspicions"]:
+        dated = {year: rows for year, rows in stored(table, "date").items() if int(year) != _UNDATED}
+        suspicions |= {year: _hash(suspicions.get(year), rows) for year, rows in dated.items()}
     sources = [
         stored(derived["listings"], None),
         stored(derived["actions"], "ex_date"),
-        _by_year(market.suspicions, "date"),
+        suspicions,
         *(stored(market.digest(name)[0], _DATED_BY.get(name)) for name in tables),
     ]
     digests, so_far, done = {}, "", _UNDATED - 1

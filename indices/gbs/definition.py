@@ -1,5 +1,6 @@
 """The keys of a GBS index. Their published values are in rules.toml."""
 
+import functools
 from collections import Counter
 from typing import Annotated, Literal, Self
 
@@ -40,14 +41,17 @@ class UniverseRules(Settings):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        listed = Counter(
-            exchange_code(exchange) for exchanges in self.markets.values() for exchange in exchanges
-        )
-        if twice := [exchange for exchange, count in listed.items() if count > 1]:
+        if twice := _listed_twice(tuple(self.markets.values())):
             raise ValueError(f"the exchange {twice[0]} is listed twice in markets")
         if self.short_months > self.long_months:
             raise ValueError("short_months should not exceed long_months")
         return self
+
+
+@functools.lru_cache(maxsize=8)  # a hundred definitions have the same markets
+def _listed_twice(markets: tuple[tuple[str, ...], ...]) -> list[str]:
+    listed = Counter(exchange_code(exchange) for exchanges in markets for exchange in exchanges)
+    return [exchange for exchange, count in listed.items() if count > 1]
 
 
 class Band(Buffered):

@@ -145,7 +145,7 @@ class GbsReviews:
             rows = np.concatenate([np.arange(edges[number], edges[number + 1]) for number in numbers])
             rows = rows[verdicts.selected[rows] | is_candidate[rows]] if dates.kind == "ipo" else rows
             judged.append(Judged(dates.selection, securities[rows], verdicts.only(rows)))
-            kept = np.flatnonzero(holds[held.standing])
+            kept = held.struck[holds[held.standing[held.struck]]]
             judged += struck_rows(held.securities[kept], held.struck_on[kept], STRUCK)
         return judged
 

@@ -10,7 +10,7 @@ from indexcast.indices.screening.cascade import Judged, Verdicts
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.indices.screening.reviews import ReviewDates
 from indexcast.indices.screening.universe import Snapshot, Universe
-from indexcast.kernels.jit import Floats, Ints
+from indexcast.kernels.jit import Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.history import NEVER, has_come
 from indexcast.market.objects import Arrays
@@ -29,6 +29,7 @@ class Held(NamedTuple):
     shares: Floats
     standing: Standing
     struck_on: Dates
+    struck: Longs  # the rows of those that dropped out
 
 
 class Members:
@@ -87,8 +88,8 @@ class Members:
         struck_on = self.struck_on(securities, dates)
         by_engine = self.gone_on[securities] <= min(dates.adjustment, last)
         held_shares = np.where((struck_on == NEVER) | by_engine, all_shares[securities], 0)
-        held = Held(securities, held_shares, chosen[securities], struck_on)
-        chosen[securities[struck_on < NEVER]] = 0
+        held = Held(securities, held_shares, chosen[securities], struck_on, np.flatnonzero(struck_on < NEVER))
+        chosen[securities[held.struck]] = 0
         self.standing = chosen
         return held
 

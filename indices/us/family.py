@@ -53,9 +53,8 @@ def _lacks(definition: UsDefinition, market: Market) -> list[Problem]:
     skipped, selection = definition.universe.skip, definition.selection
     needs = benchmark_needs("US-19", selection.size, _SCREENS_NEED, skipped)
     problems = unmet(market, [Need("US-36", "prices", ("close",)), *needs])
-    securities = market.table("securities")
     # A column that is blank throughout is the normal state of this one.
-    if "US-17" not in skipped and (securities is None or "delisting_announced" not in securities):
+    if "US-17" not in skipped and "delisting_announced" not in market.outline("securities").columns:
         need = Need("US-17", "securities", ("delisting_announced",), 'put "US-17" in skip under [universe]')
         problems += unmet(market, [need])
     above = {"small": selection.large_mid.top, "small_mid": selection.large.top}.get(selection.segment, 0)

@@ -116,7 +116,7 @@ class UsReviews:
                 shown = np.flatnonzero(verdicts.selected | decided.is_candidate)
                 verdicts, securities = verdicts.only(shown), securities[shown]
             judged.append(Judged(decided.dates.selection, securities, verdicts))
-            kept = holds(segment, held.standing)
+            kept = held.struck[holds(segment, held.standing[held.struck])]
             judged += struck_rows(held.securities[kept], held.struck_on[kept], STRUCK)
         return judged
 

@@ -12,7 +12,7 @@ from tests import published_indices
 from tests.markets import DAYS, actions, composition, definition, prices, run, write
 from tests.random_markets import definition_of, random_world, tables_of
 
-TABLES = ("levels", "holdings", "adjustments", "selections")
+TABLES = ("levels", "holdings", "rebalances", "adjustments", "selections", "warnings")
 
 
 @pytest.fixture
@@ -171,19 +171,19 @@ def correct_at_random(tables, rng, set_aside):
     return corrections
 
 
-def assert_chain_equals_fresh(indices, tables, ends, seed, monkeypatch, fresh_store):
+def assert_chain_equals_fresh(indices, tables, ends, seed, monkeypatch, folder):
     rng, set_aside = random.Random(seed), {}
-    latest = backcast(indices, tables, to=ends[0], executor="local")
+    latest = backcast(indices, tables, folder / "first", to=ends[0], executor="local")
     for end in ends[1:]:
-        latest = recalc(
-            latest, corrections=correct_at_random(tables, rng, set_aside), to=end, executor="local"
-        )
+        corrections = correct_at_random(tables, rng, set_aside)
+        latest = recalc(latest, folder / str(end), corrections=corrections, to=end, executor="local")
         assert latest.restatement.num_rows
-    monkeypatch.setenv("INDEXCAST_STORE", str(fresh_store))
-    fresh = backcast(indices, tables, to=ends[-1], executor="local")
-    assert latest.record["failures"] == fresh.record["failures"] == {}
-    for name in TABLES:
-        assert latest[name] == fresh[name], name
+        with monkeypatch.context() as patch:
+            patch.setenv("INDEXCAST_STORE", str(folder / f"store-{end}"))
+            fresh = backcast(indices, tables, to=end, executor="local")
+        assert latest.record["failures"] == fresh.record["failures"] == {}
+        for name in TABLES:
+            assert latest[name] == fresh[name], (end, name)
     return latest
 
 
