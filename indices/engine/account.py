@@ -12,7 +12,7 @@ from indexcast.indices.engine.adjustments import adjustments_table, empty_items
 from indexcast.indices.engine.holdings import hold
 from indexcast.indices.engine.leg import Leg
 from indexcast.indices.engine.opening import prices_before_first_tick, theoretical_prices
-from indexcast.indices.engine.plan import Plan, Review, Variant
+from indexcast.indices.engine.plan import Plan, Position, Review, Variant
 from indexcast.indices.engine.pool import SpanPool
 from indexcast.indices.engine.sizing import unvalued
 from indexcast.indices.outcome import Moment, Period
@@ -54,6 +54,10 @@ class EquityAccount:
     @property
     def rebalances(self) -> Dates:
         return self.events.sessions[self.holdings.sessions]
+
+    def position(self, review: int) -> Position:
+        level = self.chain.level[self.holdings.sessions[review] - self.start]
+        return Position(level, self.chain.rebalanced[review], self.holdings.notionals[review])
 
     def fault(self) -> InputError | None:
         """Why some level is not a positive number, if so."""
@@ -160,7 +164,7 @@ class EquityAccount:
             currencies=self.events.market.currency_codes,
         )
         resumed = self.leg.basket.resumed
-        start = float(self.variant.start_level), resumed.divisors[self.variant] if resumed else np.nan
+        start = resumed.positions[self.variant][:2] if resumed else (float(self.variant.start_level), np.nan)
         terms = Terms(*start, method.share_decimals, method.divisor_decimals)
         level, divisor = arena.empty((2, self.leg.dates.size + 1))
         chain = Chain(level[:-1], divisor, np.empty(holdings.sessions.size))

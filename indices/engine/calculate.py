@@ -43,11 +43,7 @@ class Calculated:
         return [account.items(by_security=by_security) for account in self.accounts]
 
     def resumption(self, review: int) -> Resumption:
-        return Resumption(
-            {account.variant: account.chain.rebalanced[review] for account in self.accounts},
-            {account.variant: account.holdings.notionals[review] for account in self.accounts},
-            self._first_members,
-        )
+        return Resumption({own.variant: own.position(review) for own in self.accounts}, self._first_members)
 
     @property
     def _first_members(self) -> int:

@@ -26,7 +26,7 @@ class Leg:
 
     def __init__(self, basket: Basket, events: Events, variants: Sequence[Variant], pool: SpanPool) -> None:
         self.basket, self.events = basket, events
-        notional = basket.resumed.notionals[variants[0]] if basket.resumed else basket.notional
+        notional = basket.resumed.positions[variants[0]].notional if basket.resumed else basket.notional
         self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]), notional, pool)
         self.dates: Dates = events.sessions[holdings.sessions[0] : -1]
         self.session_columns = events.days[:-1] - holdings.starts[0]

@@ -110,11 +110,18 @@ class Variant:
     investor: str | None = None
 
 
-class Resumption(NamedTuple):
-    """Where an index stood when a review took effect, for a plan that begins with that review."""
+class Position(NamedTuple):
+    """A series' level when a review took effect, the divisor that this set, and what sized the review."""
 
-    divisors: Mapping[Variant, float]
-    notionals: Mapping[Variant, float]
+    level: float
+    divisor: float
+    notional: float
+
+
+class Resumption(NamedTuple):
+    """Where a basket stood when a review took effect, for a plan that begins with that review."""
+
+    positions: Mapping[Variant, Position]
     first_members: int  # at the index's real start
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from indexcast.indices.definition import Definition
 from indexcast.indices.engine.calculate import Calculated
-from indexcast.indices.engine.plan import Resumption, Review, Variant
+from indexcast.indices.engine.plan import Position, Resumption, Review, Variant
 from indexcast.indices.outcome import ALL_TIME, Archive, Period
 from indexcast.market.market import Market
 from indexcast.market.objects import Arrays, digest_of
@@ -83,9 +83,9 @@ class YearEnd:
         for name, (days, size, by_weight, first_members, variants) in figures["baskets"].items():
             fixed, effective, selected, started = np.array(days, "datetime64[D]")
             members = (arrays[column][row : row + size] for column in ("securities", "amounts"))
-            divisors, notionals = ({Variant(*own[0]): own[i] for own in variants} for i in (1, 2))
+            positions = {Variant(*variant): Position(*position) for variant, position in variants}
             review = Review(fixed, effective, next(members), next(members), by_weight, selected)
-            baskets[name] = Standing(review, Resumption(divisors, notionals, first_members), started)
+            baskets[name] = Standing(review, Resumption(positions, first_members), started)
             row += size
         passes = {
             name: {
@@ -98,7 +98,7 @@ class YearEnd:
 
 def _figures(standing: Standing) -> list[Any]:
     """JSON gives a float back bit for bit."""
-    review, (divisors, notionals, first_members) = standing.review, standing.resumption
+    review, (positions, first_members) = standing.review, standing.resumption
     days = [str(day) for day in (review.fixed, review.effective, review.selected, standing.started)]
-    variants = [[list(vars(own).values()), divisor, notionals[own]] for own, divisor in divisors.items()]
+    variants = [[list(vars(variant).values()), position] for variant, position in positions.items()]
     return [days, review.securities.size, review.by_weight, first_members, variants]

@@ -111,6 +111,18 @@ def test_new_days_across_the_turn_of_the_year(data, folders):
     assert kept == [[year - 1] * 2, [year] * 2, [year] * 2, [year - 1] * 2]
 
 
+def test_a_review_on_the_last_session_of_a_year_that_nothing_has_followed(data, folders):
+    schedule = {"months": [6, 12], "ipo_months": [], "day": "last session"}
+    indices = [{"extends": "us-large-gtr-usd", "id": "year-end", "start": "2022-06-30", "schedule": schedule}]
+    new_year = dt.date(years(data)[-1], 1, 1)
+    latest = recalc(backcast(indices, data, next(folders)), next(folders), to=new_year)
+    assert first_years_recalculated(latest) == [new_year.year]
+    assert_as_fresh(latest, data, indices, new_year)
+    assert_as_fresh(
+        recalc(latest, next(folders), to=new_year.replace(day=9)), data, indices, new_year.replace(day=9)
+    )
+
+
 def test_unchanged_files_are_linked_and_the_parent_may_go(data, tmp_path):
     backcast(INDICES, data, tmp_path / "old", executor="local")
     day = data["prices"]["date"].max() - dt.timedelta(8)
