@@ -71,7 +71,10 @@ def recalc(
                 results.not_kept(name, scan(parent, name), scan(Run({}, tables), name))
                 for name in ("levels", "holdings")
             )
-            restatement, members = restated_levels(*levels), membership_changes(*holdings)
+            restatement = restated_levels(
+                *levels, old, new, [one["index"] for one in parent.record["series"]]
+            )
+            members = membership_changes(*holdings)
         ends = [max(one["last"] for one in record["series"]) for record in (parent.record, details)]
         kept_before = {
             one.family: results.resumed[one.id] for one in definitions if one.id in results.resumed

@@ -1,5 +1,6 @@
 """How a recalculated run differs from its parent, as a table and as a notice."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from indexcast.indices.outcome import VARIANT
 from indexcast.jobs._runs import DISCLAIMER
+from indexcast.market.market import Market
 from indexcast.market.problems import some_of
 
 NOTICE = "restatement.txt"
@@ -14,23 +16,30 @@ NOTICE = "restatement.txt"
 _LISTED = 40
 
 
-def restated_levels(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFrame:
-    """The levels that changed, appeared or vanished within the span that both runs cover."""
-    key = [*VARIANT, "date"]
-    old, new = pl.collect_all([before.select(*key, old_level="level"), after.select(*key, new_level="level")])
-    old, new = (
-        old.filter(pl.col("date") <= _last_day(new)),
-        new.filter(pl.col("date") <= _last_day(old)),
+def restated_levels(
+    before: pl.LazyFrame, after: pl.LazyFrame, old: Market, new: Market, published: list[str]
+) -> pl.DataFrame:
+    """The levels of the ``published`` indices that changed, appeared or vanished.
+
+    New days are no restatement, and nor is a run that is cut short.
+    """
+    key, date, cut = [*VARIANT, "date"], pl.col("date"), new.to or dt.date.max
+    theirs, ours = pl.collect_all(
+        [before.select(*key, old_level="level").filter(date <= cut), after.select(*key, new_level="level")]
     )
-    if old.select(key).equals(new.select(key)):
-        both = old.with_columns(new["new_level"])
+    ends = {name: _last_day_of(old, name) for name in old.manifest["quotes"]}
+    extended = [end for name, end in ends.items() if new.has(name) and _last_day_of(new, name) > end]
+    new_days_follow = min(extended, default=dt.date.max)
+    if theirs.select(key).equals((settled := ours.filter(date <= new_days_follow)).select(key)):
+        both = theirs.with_columns(settled["new_level"])
     else:
-        # A series that merely runs longer than before is not restated.
-        ends = old.group_by(VARIANT).agg(end=pl.col("date").max())
+        last_levels = theirs.group_by(VARIANT).agg(end=date.max())
         both = (
-            old.join(new, on=key, how="full", coalesce=True)
-            .join(ends, on=VARIANT)
-            .filter(pl.col("date") <= pl.col("end"))
+            theirs.join(ours, on=key, how="full", coalesce=True)
+            .join(last_levels, on=VARIANT, how="left")
+            .filter(
+                pl.col("index").is_in(published), date <= pl.max_horizontal("end", pl.lit(new_days_follow))
+            )
         )
     difference = (pl.col("new_level") - pl.col("old_level")) / pl.col("old_level") * 1e4
     changed = both.filter(pl.col("old_level").ne_missing(pl.col("new_level")))
@@ -42,7 +51,7 @@ def membership_changes(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFram
     key = ["index", "date", "security"]
     old, new = pl.collect_all([before.select(key), after.select(key)])
     # Most often nothing differs, or there are only later rebalances.
-    if old.equals(new.filter(pl.col("date") <= _last_day(old))):
+    if old.equals(new.filter(pl.col("date") <= pl.lit(old["date"].max(), pl.Date))):
         return old.clear().with_columns(change=pl.lit("", pl.String))
     shared = (
         old.select("index", "date").unique().join(new.select("index", "date").unique(), on=["index", "date"])
@@ -55,8 +64,8 @@ def membership_changes(before: pl.LazyFrame, after: pl.LazyFrame) -> pl.DataFram
     return pl.concat([joins, leaves]).unique().sort(key)
 
 
-def _last_day(table: pl.DataFrame) -> pl.Expr:
-    return pl.lit(table["date"].max(), pl.Date)
+def _last_day_of(market: Market, quotes: str) -> dt.date:
+    return min(dt.date.fromisoformat(market.manifest["quotes"][quotes][-1]["last"]), market.to or dt.date.max)
 
 
 def affected_series(restatement: pl.DataFrame, materiality_bp: float) -> list[dict[str, Any]]:

@@ -198,6 +198,18 @@ def test_decisions_and_a_disruption_over_the_new_year(data, folders):
     assert_as_fresh(new, data, indices)
 
 
+def test_a_level_that_is_withdrawn_or_given_back_on_the_last_day_is_restated(data, folders):
+    day = dt.date(years(data)[-1], 3, 12)
+    first = backcast(INDICES[:1], data, next(folders), to=day)
+    level = first.levels["level"][-1].as_py()
+    withdrawn = recalc(first, next(folders), data=data | {"disruptions": pl.DataFrame({"date": [day]})})
+    given_back = recalc(withdrawn, next(folders), data=data, to=day + dt.timedelta(7))
+    for run, levels in ((withdrawn, (level, None)), (given_back, (None, level))):
+        assert pl.DataFrame(run.restatement).select("date", "old_level", "new_level").rows() == [
+            (day, *levels)
+        ]
+
+
 def test_kept_levels_gain_and_lose_the_columns_of_other_indices(data, folders):
     """The other index has figures of its own, and needs interest rates."""
     own = {
