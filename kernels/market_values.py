@@ -3,16 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats, Ints, Longs, borrowing, helper, kernel
 from indexcast.kernels.positions import Spans
 from indexcast.kernels.rounding import round_half_away
-from indexcast.kernels.simd import AHEAD, MOST_DAYS, add_rows
+from indexcast.kernels.simd import LANES, MOST_DAYS, Run, add_whole_spans
 
 # So many rows of a block stay in the cache while every portfolio goes through them.
-_ROWS_AT_ONCE = 192
-_SPANS_AT_ONCE = 256
+_ROWS_AT_ONCE = 128
+# With fewer spans than this to a row, fetching every row in turn costs more than it saves.
+_SPANS_FOR_A_STREAM = 8
 
 
 class Portfolios(NamedTuple):
@@ -46,37 +46,31 @@ def market_values(closes: Closes, portfolios: Portfolios) -> tuple[Floats, Longs
     security, in the same order on any processor.
     """
     offsets, periods = _lay_out(closes, portfolios)
-    out, securities = np.zeros(offsets[-1]), portfolios.spans.security
-    starts, runs = np.zeros(_SPANS_AT_ONCE + AHEAD, np.int64), np.empty(_SPANS_AT_ONCE + 1, np.uint64)
-    bound = 0
-    while bound < closes.rows.size:
-        quoted = 0
-        while bound < closes.rows.size and quoted < _ROWS_AT_ONCE:
-            bound, quoted = bound + 1, quoted + (closes.rows[bound] >= 0)
-        for i in range(periods.shape[0]):
-            while periods[i, _NEXT] < periods[i, _END] and securities[periods[i, _NEXT]] < bound:
-                _add_spans(closes, portfolios, periods, i, bound, starts, runs, out)
+    out = np.zeros(offsets[-1])
+    _add_periods(closes, portfolios, periods, out)
     return out, offsets
 
 
-# A review within a block: its next span, the end of its spans, and where day 0 of group 0 would go.
-_NEXT, _END, _ORIGIN, _WIDTH, _PORTFOLIO = range(5)
+# Some days of a review: its next span, the end of its spans, and where day 0 of group 0 would go.
+_NEXT, _END, _FIRST_DAY, _STOP_DAY, _ORIGIN, _WIDTH, _PORTFOLIO = range(7)
 
 
 @helper
 def _lay_out(closes: Closes, portfolios: Portfolios) -> tuple[Longs, Longs]:
     count, spans = portfolios.price_decimals.size, portfolios.spans.offsets
-    offsets, periods = np.zeros(count + 1, np.int64), np.empty((portfolios.first_days.size, 5), np.int64)
-    found = 0
+    room = portfolios.first_days.size + count * ((closes.stop_day - closes.first_day) // MOST_DAYS)
+    offsets, periods, found = np.zeros(count + 1, np.int64), np.empty((room, 7), np.int64), 0
     for p in range(count):
         lead, width = found, 0
         for review in range(portfolios.reviews[p], portfolios.reviews[p + 1]):
             first = max(portfolios.first_days[review], closes.first_day)
             stop = min(portfolios.last_days[review] + 1, closes.stop_day)
-            if first < stop:
+            for day in range(first, stop, MOST_DAYS):
                 periods[found, _NEXT], periods[found, _END] = spans[review], spans[review + 1]
+                periods[found, _FIRST_DAY], periods[found, _STOP_DAY] = day, min(day + MOST_DAYS, stop)
                 periods[found, _ORIGIN], periods[found, _PORTFOLIO] = offsets[p] + width - first, p
-                found, width = found + 1, width + stop - first
+                found += 1
+            width += max(stop - first, 0)
         for period in range(lead, found):
             periods[period, _WIDTH] = width
         offsets[p + 1] = offsets[p] + width * (portfolios.groups[p].max() + 1)
@@ -85,57 +79,62 @@ def _lay_out(closes: Closes, portfolios: Portfolios) -> tuple[Longs, Longs]:
 
 @borrowing
 @helper
+def _add_periods(closes: Closes, portfolios: Portfolios, periods: Longs, out: Floats) -> None:
+    """While some rows are added up, the next are fetched, at the pace that the last ones suggest."""
+    days = closes.values.shape[1]
+    bound = rows = added = 0
+    while bound < closes.rows.size:
+        enough = rows + _ROWS_AT_ONCE
+        while bound < closes.rows.size and rows < enough:
+            bound, rows = bound + 1, rows + (closes.rows[bound] >= 0)
+        pace = _ROWS_AT_ONCE * days // added + 1 if added > _SPANS_FOR_A_STREAM * _ROWS_AT_ONCE else 0
+        added = 0
+        for period in periods:
+            lead = period[_NEXT]
+            period[_NEXT] = _add_spans(
+                closes, portfolios, period, bound, rows * days + added * pace, pace, out
+            )
+            added += period[_NEXT] - lead
+
+
+@borrowing
+@helper
 def _add_spans(
-    closes: Closes,
-    portfolios: Portfolios,
-    periods: Longs,
-    i: int,
-    bound: int,
-    starts: Longs,
-    runs: NDArray[np.uint64],
-    out: Floats,
-) -> None:
-    """Add some of a period's next spans, up to the security ``bound``, and move on past them."""
-    own, p = slice(periods[i, _NEXT], periods[i, _END]), periods[i, _PORTFOLIO]
-    spans, codes, rows, width = (
-        portfolios.spans,
-        portfolios.currency_codes,
-        closes.rows,
-        closes.values.shape[1],
-    )
-    securities, firsts, stops, shares = (
-        spans.security[own],
-        spans.first[own],
-        spans.stop[own],
-        spans.shares[own],
-    )
-
-    # Neighbours with the same days and currency make a run, which is added up in one go.
-    count, run_count, first, stop, kind = np.uint64(0), np.uint64(0), np.int32(-1), np.int32(-1), np.int32(-1)
-    while count < np.uint64(min(securities.size, _SPANS_AT_ONCE)) and securities[count] < bound:
-        security = np.uint32(securities[count])
-        starts[count], runs[run_count] = rows[security] * width, count
-        its_kind = np.int32(codes[security] | rows[security] >> 31)  # -1 where it has no row
-        run_count += np.uint64((firsts[count] != first) | (stops[count] != stop) | (its_kind != kind))
-        first, stop, kind, count = firsts[count], stops[count], its_kind, count + np.uint64(1)
-    runs[run_count] = count
-    for span in range(count, min(np.uint64(securities.size), count + np.uint64(AHEAD))):
-        starts[span] = rows[np.uint32(securities[span])] * width
-
+    closes: Closes, portfolios: Portfolios, period: Longs, bound: int, fetch_from: int, pace: int, out: Floats
+) -> int:
+    """Add a period's next spans, up to the security ``bound``, and return the first that is left."""
+    spans, codes, p = portfolios.spans, portfolios.currency_codes, period[_PORTFOLIO]
+    span, end, first, stop = period[_NEXT], period[_END], period[_FIRST_DAY], period[_STOP_DAY]
     decimals = portfolios.price_decimals[p]
-    for run in range(run_count):
-        lead, end = runs[run], runs[run + np.uint64(1)]
-        first_day, stop_day = max(firsts[lead], closes.first_day), min(stops[lead], closes.stop_day)
-        if starts[lead] >= 0 and decimals < 0:
-            at = periods[i, _ORIGIN] + portfolios.groups[p, codes[securities[lead]]] * periods[i, _WIDTH]
-            for day in range(first_day, stop_day, MOST_DAYS):
-                days, column = min(stop_day - day, MOST_DAYS), day - closes.first_day
-                add_rows(out, at + day, days, closes.values, column, starts[lead:], shares[lead:end])
+    suits_vectors = decimals < 0 and stop - first >= LANES
+    while span < end and spans.security[span] < bound:
+        security = spans.security[span]
+        origin = period[_ORIGIN] + portfolios.groups[p, codes[security]] * period[_WIDTH]
+        own_first, own_stop = max(first, spans.first[span]), min(stop, spans.stop[span])
+        if suits_vectors and own_stop - own_first == stop - first and closes.rows[security] >= 0:
+            fetched = fetch_from + (span - period[_NEXT]) * pace
+            run = Run(span, end, bound, first, stop, origin + first, fetched, pace)
+            span = add_whole_spans(out, closes, spans, codes, run)
             continue
-        for span in range(lead, end):
-            code, row = securities[span], rows[securities[span]]
-            at = periods[i, _ORIGIN] + portfolios.groups[p, codes[code]] * periods[i, _WIDTH]
-            for day in range(first_day, stop_day):
-                close = closes.values[row, day - closes.first_day] if row >= 0 else closes.resting[code]
-                out[at + day] += shares[span] * round_half_away(close, decimals)
-    periods[i, _NEXT] += np.int64(count)
+        if own_first < own_stop:
+            sums = out[origin + own_first : origin + own_stop]
+            _add_span(closes, security, spans.shares[span], own_first, decimals, sums)
+        span += 1
+    return span
+
+
+@borrowing
+@helper
+def _add_span(closes: Closes, security: int, shares: float, first: int, decimals: int, sums: Floats) -> None:
+    if closes.rows[security] < 0:
+        value = shares * round_half_away(closes.resting[security], decimals)
+        for day in range(sums.size):
+            sums[day] += value
+        return
+    prices = closes.values[closes.rows[security], first - closes.first_day :]
+    if decimals < 0:  # apart, so that it vectorises
+        for day in range(sums.size):
+            sums[day] += shares * prices[day]
+    else:
+        for day in range(sums.size):
+            sums[day] += shares * round_half_away(prices[day], decimals)
