@@ -70,6 +70,7 @@ class Items(NamedTuple):
 
 
 REBALANCE, PLAIN_DIVIDEND = -1, -2
+_ONE = np.uint64(1)
 
 
 @borrowing
@@ -86,41 +87,27 @@ def chain_divisors(
 ) -> int:
     """Returns how many items it wrote: none if there is no room for them."""
     start, fx, currencies = valuation.review_sessions[0], valuation.fx, valuation.currencies
-    group_currencies, values, columns = (
-        valuation.group_currencies,
-        valuation.values,
-        valuation.session_columns,
-    )
-    count, reviews = columns.size - start, valuation.review_sessions.size
-    # Not unpacked: beside an inner function, Numba drops stores into arrays that were taken from a tuple.
+    count, reviews = valuation.session_columns.size - start, valuation.review_sessions.size
     itemises = out_items.session.size > 0
-    review, entry, items, divisor, value = -1, 0, 0, np.nan, np.nan
+    # Each day's closing value and the next day's income wait where its level and that divisor will be.
+    levels, divisors = out_chain.level, out_chain.divisor
+    _convert(valuation, income.paid, levels, divisors)
 
-    def converted(local: Floats, column: int, session: int) -> float:
-        total = 0.0
-        for group in range(local.shape[0]):
-            if local[group, column] != 0:  # a currency needs no rate until it is held
-                total += local[group, column] * fx[group_currencies[group], session]
-        return total
-
-    for t in range(count):
-        session, level = start + t, terms.start_level
-        if t > 0:
-            value = converted(values, columns[session] + review, session)
-            level = value / divisor
-        out_chain.level[t], out_chain.divisor[t] = level, divisor
+    t, review, entry, items, divisor = 0, -1, 0, 0, np.nan
+    while t < count:
+        session, value = start + t, levels[t]
         if review + 1 < reviews and valuation.review_sessions[review + 1] == session:
             review += 1
-            outgoing, value = value, converted(values, columns[session] + review, session)
+            outgoing, value = value, _incoming_value(valuation, review)
             # Scaling the old divisor equals value / level, and leaves it untouched if nothing changed.
-            exact = divisor * (value / outgoing) if t > 0 else value / level
+            exact = divisor * (value / outgoing) if t > 0 else value / terms.start_level
             is_given = t == 0 and not np.isnan(terms.start_divisor)
             divisor = terms.start_divisor if is_given else round_half_away(exact, terms.divisor_decimals)
             out_chain.rebalanced[review] = divisor
             if itemises:
                 items = _note(out_items, items, session, REBALANCE, -1, np.nan, np.nan, divisor)
 
-        paid, surplus, removed, gained = -converted(income.paid, t + 1, session), 0.0, 0.0, 0.0
+        paid, surplus, removed, gained = -divisors[t + 1], 0.0, 0.0, 0.0
         if itemises and paid != 0:
             items = _note_income(out_items, items, income, valuation, session, divisor, value, paid, terms)
         while entry < ledger.action.size and actions.day[ledger.action[entry]] == session + 1:
@@ -147,10 +134,59 @@ def chain_divisors(
                 so_far = _adjusted(divisor, value, paid, surplus, removed, gained, terms)
                 items = _note(out_items, items, session + 1, i, security, factor, moved, so_far)
             entry += 1
-        divisor = _adjusted(divisor, value, paid, surplus, removed, gained, terms)
+        divisor = divisors[t + 1] = _adjusted(divisor, value, paid, surplus, removed, gained, terms)
 
-    out_chain.divisor[0], out_chain.divisor[count] = out_chain.rebalanced[0], divisor
+        t += 1
+        if not itemises:  # then the days with nothing but income need only a short loop
+            stop = valuation.review_sessions[review + 1] - start if review + 1 < reviews else count
+            if entry < ledger.action.size:
+                stop = min(stop, actions.day[ledger.action[entry]] - 1 - start)
+            for day in range(np.uint64(t), np.uint64(stop)):
+                paid = -divisors[day + _ONE]
+                divisor = divisors[day + _ONE] = _adjusted(divisor, levels[day], paid, 0.0, 0.0, 0.0, terms)
+            t = stop
+
+    for t in range(count):
+        levels[t] /= divisors[t]
+    levels[0], divisors[0] = terms.start_level, out_chain.rebalanced[0]
     return items
+
+
+@borrowing
+@helper
+def _convert(valuation: Valuation, paid: Floats, values: Floats, income: Floats) -> None:
+    """Into the index's currency, by session from its start. Income is converted on its eve."""
+    sessions, start = valuation.review_sessions, valuation.review_sessions[0]
+    columns, received = valuation.session_columns[start:], income[1:]
+    for t in range(values.size):
+        values[t] = received[t] = 0.0
+    for group, currency in enumerate(valuation.group_currencies):
+        rates = valuation.fx[currency, start:]
+        for review in range(sessions.size):
+            local = valuation.values[group, review:]
+            stop = sessions[review + 1] - start + 1 if review + 1 < sessions.size else values.size
+            for t in range(np.uint64(sessions[review] - start + 1), np.uint64(stop)):
+                values[t] += _converted(local[np.uint32(columns[t])], rates[t])
+        if paid.size:
+            local = paid[group, 1:]
+            for t in range(values.size):
+                received[t] += _converted(local[t], rates[t])
+
+
+@borrowing
+@helper
+def _incoming_value(valuation: Valuation, review: int) -> float:
+    session, total = valuation.review_sessions[review], 0.0
+    for group, currency in enumerate(valuation.group_currencies):
+        local = valuation.values[group, valuation.session_columns[session] + review]
+        total += _converted(local, valuation.fx[currency, session])
+    return total
+
+
+@borrowing
+@helper
+def _converted(amount: float, rate: float) -> float:
+    return amount * rate if amount != 0 else 0.0  # a currency needs no rate until it is held
 
 
 @borrowing

@@ -22,7 +22,7 @@ def round_half_away(value: float, decimals: int) -> float:
     a calculated tie can fall a few bits lower still. So compare with the float nearest to the tie,
     which one exact division yields, and let the sixteenth digit go.
     """
-    if decimals < 0 or value == np.floor(value):
+    if decimals < 0 or value == np.floor(value) or abs(value) * _POWERS_OF_TEN[decimals] >= 2.0**52:
         return value
     return _rounded(value, 1.0) if decimals == 0 else _rounded(value, _POWERS_OF_TEN[decimals])
 

@@ -132,7 +132,7 @@ def walk(
         _put_in_order(book, planned, slots)
         if review + 1 < sizing.spun_offsets.size:
             notional = _closing_value(book, planned, slots, sizing, reviews.offsets[review], review)
-        _close(book, slots, start, reviews.starts[review + 1] + 1, out_spans, review)
+        _close(book, slots, changes, start, reviews.starts[review + 1] + 1, out_spans, review)
     return entries, -1
 
 
@@ -158,7 +158,7 @@ def _open(book: _Book, reviews: Reviews, review: int, scale: float) -> int:
     rows = slice(reviews.offsets[review], reviews.offsets[review + 1])
     securities, amounts = reviews.securities[rows], reviews.amounts[rows]
     for slot in range(securities.size):
-        book.member[slot], book.held[slot], book.order[slot] = securities[slot], amounts[slot] * scale, slot
+        book.member[slot], book.held[slot] = securities[slot], amounts[slot] * scale
     for slot in range(securities.size):
         book.slot_of[np.uint32(securities[slot])] = slot
     return securities.size
@@ -242,14 +242,22 @@ def _enter(ledger: Ledger, entry: int, action: np.uint32, shares: float, receive
 @borrowing
 @helper
 def _put_in_order(book: _Book, planned: int, slots: int) -> None:
-    """An insertion sort, as only a few spun-off companies are out of place."""
-    order = book.order
+    """Sort the few spun-off companies, at the far end of the order, and merge them in."""
+    order, member = book.order, book.member
     for slot in range(planned, slots):
-        place = np.uint64(slot)
-        while place > 0 and book.member[np.uint32(order[place - _ONE])] > book.member[slot]:
-            order[place] = order[place - _ONE]
-            place -= _ONE
+        place = slot
+        while place > planned and member[order[place - 1]] > member[slot]:
+            order[place] = order[place - 1]
+            place -= 1
         order[place] = slot
+    merged = 0
+    for late in range(slots - planned + 1):
+        spun = order[planned + late] if planned + late < slots else -1
+        stop = planned if spun < 0 else np.searchsorted(member[:planned], member[spun])
+        for slot in range(np.uint64(merged), np.uint64(stop)):
+            order[slot + np.uint64(late)] = slot
+        if spun >= 0:
+            order[stop + late], merged = spun, stop
 
 
 @borrowing
@@ -274,24 +282,38 @@ def _closing_value(
 
 @borrowing
 @helper
-def _close(book: _Book, slots: int, start: int, end: int, out: Spans, review: int) -> None:
+def _close(book: _Book, slots: int, changes: int, start: int, end: int, out: Spans, review: int) -> None:
     """Write the review's spans, and leave the book empty."""
     span = np.uint64(out.offsets[review])
+    # Few holdings change, so most keep these days.
+    firsts, stops = out.first[span:], out.stop[span:]
+    for place in range(slots + changes):
+        firsts[place], stops[place] = start, end
     for position in range(slots):
         slot = np.uint32(book.order[position])
-        security, first, shares, link = book.member[slot], start, book.opening[slot], book.first_change[slot]
+        security, shares = book.member[slot], book.opening[slot]
         book.slot_of[np.uint32(security)] = -1
-        while link >= 0:
-            stop = book.change_day[link]
-            out.security[span], out.shares[span], out.first[span], out.stop[span] = (
-                security,
-                shares,
-                first,
-                stop,
-            )
-            span += np.uint64((shares != 0) & (stop > first))
-            first, shares, link = stop, book.change_shares[link], book.next_change[link]
-            book.first_change[slot] = -1
-        out.security[span], out.shares[span], out.first[span], out.stop[span] = security, shares, first, end
-        span += np.uint64((shares != 0) & (end > first))
+        if book.first_change[slot] < 0:
+            out.security[span], out.shares[span] = security, shares
+            span += np.uint64(shares != 0)
+        else:
+            span = _write_changing(book, slot, start, end, out, span)
     out.offsets[review + 1] = span
+
+
+@borrowing
+@helper
+def _write_changing(
+    book: _Book, slot: np.uint32, start: int, end: int, out: Spans, span: np.uint64
+) -> np.uint64:
+    first, shares, link = start, book.opening[slot], book.first_change[slot]
+    book.first_change[slot] = -1
+    while True:
+        stop = book.change_day[link] if link >= 0 else end
+        if shares != 0 and stop > first:
+            out.security[span], out.shares[span] = book.member[slot], shares
+            out.first[span], out.stop[span] = first, stop
+            span += _ONE
+        if link < 0:
+            return span
+        first, shares, link = stop, book.change_shares[link], book.next_change[link]
