@@ -7,19 +7,39 @@ shares, so they skip the general treatment and are simply added up, once for all
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from indexcast.kernels.jit import Flags, Floats, Ints, Longs, kernel
+from indexcast.kernels.jit import Flags, Floats, Ints, Longs, borrowing, helper, kernel
 from indexcast.kernels.positions import Spans
 
-_SIFTED_AT_ONCE = 1024
+_NONE = np.iinfo(np.int32).max
 
 
 class Dividends(NamedTuple):
-    """The actions of session ``s`` are rows ``first[s]:first[s + 1]``. The rest is by row."""
+    """The actions of session ``s`` are rows ``first[s]:first[s + 1]``."""
 
     first: Longs
-    session: Ints
+    day_rows: Ints  # by day of the prices: the first row that takes effect on it or later
+    session: Ints  # by row, as is the next
     payer: Ints  # the security plus one, or zero if it is no plain dividend
+
+
+class Periods(NamedTuple):
+    """Reviews, and the rows of the actions within them. Those with the same rows are neighbours."""
+
+    first_row: Ints
+    stop_row: Ints
+    review: Longs  # among the spans
+    till: Longs
+
+
+class Tills(NamedTuple):
+    """Where each basket's dividends are added up: arrays of kinds x groups x sessions, end to end."""
+
+    shapes: Longs
+    ends: Longs
+    kinds: Ints  # tills x kinds: rows of `cash`
+    groups: Ints  # tills x currencies
 
 
 class Receipts(NamedTuple):
@@ -30,10 +50,23 @@ class Receipts(NamedTuple):
     shares: Floats
 
 
+class _Lists(NamedTuple):
+    """Each payer's dividends among the rows at hand, which count from the first of those."""
+
+    earliest: Ints
+    following: Ints
+
+
+class _Met(NamedTuple):
+    row: NDArray[np.uint32]
+    shares: Floats
+    place: NDArray[np.uint64]  # among the sums of one kind
+
+
 @kernel
 def find_plain(security: Ints, other: Ints, is_regular: Flags, security_count: int, out: Dividends) -> Ints:
     """Fill in ``out`` from its ``first``, and return the rows of the other actions."""
-    first, sessions, payers = out
+    first, _, sessions, payers = out
     busy_on, others = np.full(security_count, -1, np.int32), np.empty(first[-1] - first[0] + 1, np.int32)
     count = np.uint32(0)
     for session in range(first.size - 1):
@@ -72,61 +105,96 @@ def after_tax(amounts: Floats, taxes: Floats, out: Floats) -> None:
 def collect_dividends(
     dividends: Dividends,
     cash: Floats,
-    kinds: Ints,
     spans: Spans,
-    review_sessions: Ints,
-    session_days: Ints,
     currency_codes: Ints,
-    groups: Ints,
-    out_paid: Floats,
+    periods: Periods,
+    tills: Tills,
+    out_sums: Floats,
     out_receipts: Receipts,
-) -> int:
-    """Set ``out_paid[i, group, session - start]`` to the sum of shares x ``cash[kinds[i]]``.
+) -> Longs:
+    """Add up shares x cash, security by security, and return each till's number of receipts.
 
-    ``groups`` is by currency. Returns the number of receipts, whose rows and shares are written only if
-    there is room for them.
+    If there is room for them, the receipts' rows and shares are written too, in no useful order.
     """
-    firsts, sessions, payers = dividends
-    # By payer: whether it is a member, and its shares, or minus its first span if they change.
-    is_member, shares_of = np.empty(currency_codes.size + 1, np.uint8), np.empty(currency_codes.size + 1)
-    met = np.empty(_SIFTED_AT_ONCE, np.uint32)
-    start, keeps_receipts, count = review_sessions[0], out_receipts.row.size > 0, 0
-    out_paid[:] = 0.0
-    for review in range(review_sessions.size):
-        last = review_sessions[review + 1] if review + 1 < review_sessions.size else session_days.size - 1
-        own = slice(spans.offsets[review], spans.offsets[review + 1])
-        held, held_from, held_until = spans.security[own], spans.first[own], spans.stop[own]
-        shares, days = spans.shares[own], session_days[last] + 1 - session_days[review_sessions[review]]
-        is_member[:] = 0
-        for later in range(held.size, 0, -1):
-            span = np.uint32(later - 1)
-            payer, is_constant = np.uint32(held[span] + 1), held_until[span] - held_from[span] == days
-            is_member[payer], shares_of[payer] = 1, shares[span] if is_constant else -np.float64(span)
+    most = max((periods.stop_row - periods.first_row).max(), 1)
+    lists = _Lists(np.full(currency_codes.size + 1, _NONE, np.int32), np.empty(most, np.int32))
+    met = _Met(np.empty(most, np.uint32), np.empty(most), np.empty(most, np.uint64))
+    paying, counts = (
+        np.empty(np.diff(spans.offsets).max() + 1, np.uint64),
+        np.zeros(tills.ends.size, np.int64),
+    )
+    origins = np.empty(tills.groups.shape[1], np.int64)  # by currency: where session 0 would be
+    out_sums[:], first_row, stop_row = 0.0, 0, 0
+    for period, till in enumerate(periods.till):
+        if periods.first_row[period] != first_row or periods.stop_row[period] != stop_row:
+            for payer in dividends.payer[first_row:stop_row]:
+                lists.earliest[np.uint32(payer)] = _NONE
+            first_row, stop_row = periods.first_row[period], periods.stop_row[period]
+            _link(dividends.payer[first_row:stop_row], lists)
 
-        stop_row = firsts[last + 1]
-        for first_row in range(firsts[review_sessions[review] + 1], stop_row, met.size):
-            # Without a branch, since whether a payer is a member is a toss-up.
-            found = np.uint64(0)
-            for row in range(np.uint64(first_row), np.uint64(min(first_row + met.size, stop_row))):
-                met[found] = row
-                found += is_member[np.uint32(payers[row])]
+        found = _sift(spans, periods.review[period], lists, paying)
+        kinds, groups, sessions = tills.shapes[till]
+        start = dividends.first.size - 1 - sessions
+        for currency, group in enumerate(tills.groups[till]):
+            origins[currency] = group * sessions - start
+        count = _meet(dividends, first_row, lists, spans, paying[:found], currency_codes, origins, met)
+        for kind in range(kinds):
+            sums = out_sums[tills.ends[till] - (kinds - kind) * groups * sessions :]
+            amounts = cash[tills.kinds[till, kind]]
+            for i in range(count):
+                sums[met.place[i]] += met.shares[i] * amounts[met.row[i]]
+        if out_receipts.row.size:
+            for i in range(count):
+                out_receipts.row[counts[till] + i] = met.row[i]
+                out_receipts.shares[counts[till] + i] = met.shares[i]
+        counts[till] += count
+    return counts
 
-            for row in met[:found]:
-                security, holding = np.uint32(payers[row] - 1), shares_of[np.uint32(payers[row])]
-                if holding <= 0:
-                    at, day, holding = int(-holding), session_days[sessions[row]], 0.0
-                    while at < held.size and held[at] == security:
-                        holding = shares[at] if held_from[at] <= day < held_until[at] else holding
-                        at += 1
-                    if holding == 0:
-                        continue
-                group, column = (
-                    np.uint32(groups[np.uint32(currency_codes[security])]),
-                    np.uint32(sessions[row] - start),
-                )
-                for kind in range(kinds.size):
-                    out_paid[kind, group, column] += holding * cash[np.uint32(kinds[kind]), row]
-                if keeps_receipts:
-                    out_receipts.row[count], out_receipts.shares[count] = row, holding
-                count += 1
-    return count
+
+@borrowing
+@helper
+def _link(payers: Ints, lists: _Lists) -> None:
+    for later in range(payers.size, 0, -1):
+        row = np.uint32(later - 1)
+        payer = np.uint32(payers[row])
+        lists.following[row], lists.earliest[payer] = lists.earliest[payer], row
+
+
+@borrowing
+@helper
+def _sift(spans: Spans, review: int, lists: _Lists, paying: NDArray[np.uint64]) -> np.uint64:
+    """Without a branch, since whether a member pays is a toss-up."""
+    found = np.uint64(0)
+    for span in range(np.uint64(spans.offsets[review]), np.uint64(spans.offsets[review + 1])):
+        paying[found] = span
+        found += np.uint64(lists.earliest[np.uint32(spans.security[span] + 1)] != _NONE)
+    return found
+
+
+@borrowing
+@helper
+def _meet(
+    dividends: Dividends,
+    first_row: int,
+    lists: _Lists,
+    spans: Spans,
+    paying: NDArray[np.uint64],
+    currency_codes: Ints,
+    origins: Longs,
+    met: _Met,
+) -> int:
+    """The dividends that fall within the ``paying`` spans. Returns how many."""
+    count = np.uint32(0)
+    for span in paying:
+        security = np.uint32(spans.security[span])
+        held_from = dividends.day_rows[np.uint32(spans.first[span])]
+        held_until = dividends.day_rows[np.uint32(spans.stop[span])]
+        link = lists.earliest[np.uint32(security + 1)]
+        while link != _NONE:
+            row = np.uint32(first_row + link)
+            if held_from <= row < held_until:
+                met.row[count], met.shares[count] = row, spans.shares[span]
+                met.place[count] = origins[np.uint32(currency_codes[security])] + dividends.session[row]
+                count = np.uint32(count + 1)
+            link = lists.following[np.uint32(link)]
+    return np.int64(count)

@@ -40,6 +40,8 @@ KIND = pl.Enum(list(_STEPS))
 CASH_KINDS = ("cash_dividend", "special_dividend")
 REMOVAL_KINDS = ("merger", "delisting", "nationalisation", "insolvency")
 
+KERNEL_COLUMNS = ("ex_date", "security", "kind", "amount", "currency", "ratio", "price", "other")
+
 _TERMS = ("amount", "currency", "ratio", "price", "other", "withholding")
 _NEEDS = {
     "amount": CASH_KINDS,
@@ -201,6 +203,11 @@ def steps_of(actions: pl.DataFrame) -> Bytes:
     return step
 
 
+def floats_of(column: pl.Series) -> Floats:
+    """NaN where it is null. ``to_numpy`` alone takes five times as long to say so."""
+    return column.fill_null(np.nan).to_numpy()
+
+
 def in_order(actions: pl.DataFrame) -> pl.DataFrame:
     """Sorted by date, step and security, and then by their terms, so that the input's order never matters."""
     keys = ["ex_date", pl.Series(steps_of(actions)), "security", pl.col("kind").cast(KIND), *_TERMS]
@@ -264,8 +271,8 @@ def for_kernels(
         day=day,
         security=security,
         other=other,
-        amount=rows["amount"].to_numpy() * terms_fx,
-        ratio=rows["ratio"].to_numpy(),
-        price=rows["price"].to_numpy() * terms_fx,
+        amount=floats_of(rows["amount"]) * terms_fx,
+        ratio=floats_of(rows["ratio"]),
+        price=floats_of(rows["price"]) * terms_fx,
         other_fx=other_fx,
     )

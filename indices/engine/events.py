@@ -15,7 +15,7 @@ from indexcast.kernels.dividends import Dividends, find_plain
 from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, sliced
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market import calendars
-from indexcast.market.actions import KIND, for_kernels
+from indexcast.market.actions import KERNEL_COLUMNS, KIND, for_kernels
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import UNSTATED
 from indexcast.market.market import Market
@@ -56,9 +56,8 @@ class Events:
         self.sessions, self.days = _sessions_and_days(market, view.calendar, since)
         self.daily_rates = market.fx.on(self.sessions, view.fx_decimals)
         self.dividends, self.rows = self._plain_dividends()
-        self.table, others = for_kernels(
-            payouts.table[self.rows], self.sessions, self.currencies, market.currency_codes, self._rate
-        )
+        terms = payouts.table[KERNEL_COLUMNS][self.rows]
+        _, others = for_kernels(terms, self.sessions, self.currencies, market.currency_codes, self._rate)
         step = others.step
         if view.insolvent_stay_while_priced:
             step[(step == steps.INSOLVENCY) & np.isnan(others.price)] = steps.IGNORED
@@ -86,7 +85,11 @@ class Events:
     @functools.cached_property
     def kinds(self) -> Bytes:
         """Each action's position in ``KIND``."""
-        return self.table["kind"].cast(KIND).to_physical().to_numpy()
+        return self.payouts.table["kind"].cast(KIND).to_physical().to_numpy()[self.rows]
+
+    def table(self, actions: slice | Ints) -> pl.DataFrame:
+        """Some of the ``actions``, in the form of ``Market.actions``."""
+        return self.payouts.table[self.rows[actions]]
 
     def session_of(self, date: calendars.Day) -> int:
         """The position of a session that has a close."""
@@ -163,7 +166,10 @@ class Events:
         """And the rows of ``payouts`` that hold the other actions."""
         payouts = self.payouts
         ends = np.searchsorted(payouts.ex_date, self.sessions.astype(np.int32), side="right")
-        dividends = Dividends(np.r_[ends[0], ends], *arena.empty((2, payouts.table.height), np.int32))
+        first = np.r_[ends[0], ends]
+        # A span may stop on the day after the session that follows the data.
+        day_rows = np.repeat(first.astype(np.int32), np.diff(self.days, prepend=-1, append=self.days[-1] + 1))
+        dividends = Dividends(first, day_rows, *arena.empty((2, payouts.table.height), np.int32))
         is_regular = payouts.is_regular & (self.view.formula == "divisor")
         count = self.market.currency_codes.size
         others = find_plain(payouts.security, payouts.other, is_regular, count, dividends)
@@ -180,9 +186,9 @@ class Events:
         others = actions.other[paired]
         # A company that is new on the ex-date is worth that day's price, or else its theoretical one.
         theoretical = actions.price[paired] / actions.other_fx[paired]
+        days = np.r_[eves[paired], self.days[actions.day[paired]]]
         candidates = np.where(theoretical > 0, theoretical, steps.PLACEHOLDER_PRICE)
-        for days in (self.days[actions.day[paired]], eves[paired]):
-            known = self.prices(days, others)
+        for known in self.prices(days, np.r_[others, others]).reshape(2, -1)[::-1]:
             candidates = np.where(np.isnan(known), candidates, known)
         other_closes = np.zeros(eves.size)
         other_closes[paired] = candidates

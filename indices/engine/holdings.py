@@ -26,6 +26,7 @@ class Holdings:
     sessions: Ints
     starts: Ints
     spans: Spans
+    first_pooled: int  # its first review, among all those of its pool
     ledger: Ledger
     currencies: Ints  # the price currencies that may be held: values are grouped by these
     notionals: Floats  # by review: what weights were turned into
@@ -91,7 +92,7 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float, pool
     return Holdings(
         sessions,
         reviews.starts,
-        pool.keep(spans),
+        *pool.keep(spans),
         ledger,
         held_currencies,
         tally.notionals,
@@ -118,7 +119,7 @@ def _refuse_unvalued_spin_offs(events: Events, ledger: Ledger) -> None:
     is_unvalued = (actions.step[rows] == SPIN_OFF) & (events.other_closes[rows] <= PLACEHOLDER_PRICE)
     rows = rows[is_unvalued & (actions.day[rows] < events.sessions.size - 1)]
     cause = "a price-weighted index needs the value of this spin-off, which has no quote on its ex-date"
-    refuse(events.market, events.table[rows], cause, "Give its theoretical `price`")
+    refuse(events.market, events.table(rows), cause, "Give its theoretical `price`")
 
 
 def _review_sessions(basket: Basket, events: Events) -> Ints:

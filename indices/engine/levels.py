@@ -16,7 +16,7 @@ import polars as pl
 
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.events import LONGEST_CLOSURE, Events, View
-from indexcast.indices.engine.leg import Leg
+from indexcast.indices.engine.leg import Leg, pay_legs
 from indexcast.indices.engine.payouts import Payouts
 from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.indices.engine.pool import SpanPool
@@ -67,7 +67,9 @@ class Engine:
             except InputError as error:
                 legs[basket] = error
         if made:
-            value_legs(made, pool, mapper)
+            pooled = pool.every_span()
+            pay_legs(made, pooled)
+            value_legs(made, pooled, mapper)
         in_order = [legs[basket] for basket in baskets]
         return [
             [found if isinstance(found, InputError) else _series(found[v], v) for v in basket.variants]

@@ -31,7 +31,7 @@ def theoretical_prices(events: Events, method: Method, session: int, securities:
 
     # Ingest has checked the actions of every session but the one after the data.
     prices[
-        actions.security[np.isnan(actions.price) & events.table[rows]["price"].is_not_null().to_numpy()]
+        actions.security[np.isnan(actions.price) & events.table(rows)["price"].is_not_null().to_numpy()]
     ] = np.nan
     faulty = securities[~(prices[securities] > 0)]
     cause = "this {kind} leaves no positive price, or has no FX rate for its terms"

@@ -9,7 +9,7 @@ from indexcast.indices.engine.plan import Variant
 from indexcast.kernels import arena
 from indexcast.kernels.dividends import after_tax, withhold
 from indexcast.kernels.jit import Floats, Ints
-from indexcast.market.actions import KIND
+from indexcast.market.actions import KIND, floats_of
 from indexcast.market.listings import EVER
 
 # Gross, and net for the general investor and for a few countries' residents, before it must grow.
@@ -50,7 +50,7 @@ class Payouts:
 
     def _kind(self, is_net: bool, investor: str | None) -> int:
         if (is_net, investor) not in self._kinds:
-            amounts = self.gross() if is_net else self.table["amount"].to_numpy()
+            amounts = self.gross() if is_net else floats_of(self.table["amount"])
             if len(self._kinds) == len(self.cash):
                 self.cash = np.concatenate([self.cash, np.empty_like(self.cash)])
             kind = self._kinds[is_net, investor] = len(self._kinds)
@@ -63,7 +63,7 @@ class Payouts:
     @functools.cached_property
     def _own_rates(self) -> Floats:
         own = self.table["withholding"]
-        return own.to_numpy() if own.count() else np.empty(0)
+        return floats_of(own) if own.count() else np.empty(0)
 
     @functools.cached_property
     def _countries(self) -> tuple[list[str], Ints]:
@@ -73,7 +73,7 @@ class Payouts:
             country = country.cast(pl.String).cast(pl.Enum(country.drop_nulls().cast(pl.String).unique()))
         assert isinstance(country.dtype, pl.Enum)
         names = country.dtype.categories.to_list()
-        return names, country.to_physical().cast(pl.Int32).fill_null(len(names)).to_numpy()
+        return names, country.to_physical().fill_null(len(names)).to_numpy().astype(np.int32)
 
     def _listed_rates(self, investor: str | None) -> tuple[Ints, Floats]:
         """The days on which any rate changes, and from each on the rate of every country."""

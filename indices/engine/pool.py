@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexcast.kernels import arena
-from indexcast.kernels.jit import sliced
 from indexcast.kernels.positions import Spans
 
 
@@ -14,7 +13,7 @@ class SpanPool:
     """The spans of several holdings end to end, so that one kernel can value them together."""
 
     def __init__(self, members: int) -> None:
-        self._offsets, self._used = [np.zeros(1, np.int64)], 0
+        self._offsets, self._used, self._reviews = [np.zeros(1, np.int64)], 0, 0
         self._columns = self._empty(members + members // 4)
 
     def room(self, reviews: int, size: int) -> Spans:
@@ -24,12 +23,12 @@ class SpanPool:
                 ours[: self._used] = theirs[: self._used]
         return Spans(np.empty(reviews + 1, np.int64), *(column[self._used :] for column in self._columns))
 
-    def keep(self, filled: Spans) -> Spans:
-        """What was written into the last ``room``."""
-        offsets = filled.offsets
+    def keep(self, filled: Spans) -> tuple[Spans, int]:
+        """What was written into the last ``room``, and how many reviews came before it."""
+        offsets, earlier = filled.offsets, self._reviews
         self._offsets.append(offsets[1:] + self._used)
-        self._used += int(offsets[-1])
-        return sliced(filled, slice(offsets[-1]))._replace(offsets=offsets)
+        self._used, self._reviews = self._used + int(offsets[-1]), earlier + offsets.size - 1
+        return Spans(offsets, *(column[: offsets[-1]] for column in filled[1:])), earlier
 
     def every_span(self) -> Spans:
         return Spans(np.concatenate(self._offsets), *(column[: self._used] for column in self._columns))

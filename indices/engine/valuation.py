@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from indexcast.indices.engine.leg import Leg
-from indexcast.indices.engine.pool import SpanPool
 from indexcast.kernels import arena
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.market_values import Closes, Portfolios, market_values
+from indexcast.kernels.positions import Spans
 from indexcast.market.pages import shed_pages
 from indexcast.market.tasks import Mapper
 
 
-def value_legs(legs: Sequence[Leg], pool: SpanPool, mapper: Mapper) -> None:
-    """Fill in their ``values``. They must be all that were cut from ``pool``, in that order."""
+def value_legs(legs: Sequence[Leg], pooled: Spans, mapper: Mapper) -> None:
+    """Fill in their ``values``. They must be all those of the ``pooled`` spans, in that order."""
     market, starts = legs[0].events.market, [leg.holdings.starts for leg in legs]
     portfolios = Portfolios(
-        spans=pool.every_span(),
+        spans=pooled,
         reviews=np.cumsum([0, *(days.size - 1 for days in starts)]),
         first_days=np.concatenate([days[:-1] for days in starts]),
         last_days=np.concatenate([days[1:] for days in starts]),
