@@ -64,22 +64,30 @@ class _Met(NamedTuple):
 
 
 @kernel
-def find_plain(security: Ints, other: Ints, is_regular: Flags, security_count: int, out: Dividends) -> Ints:
-    """Fill in ``out`` from its ``first``, and return the rows of the other actions."""
+def find_plain(security: Ints, other: Ints, is_regular: Flags, members: Flags, out: Dividends) -> Ints:
+    """Fill in the rows of ``out``, and return those of the other actions that may matter to the ``members``.
+
+    Those are theirs, their spin-offs', and all of any security on a day when it has to do with another.
+    """
     first, _, sessions, payers = out
-    busy_on, others = np.full(security_count, -1, np.int32), np.empty(first[-1] - first[0] + 1, np.int32)
-    count = np.uint32(0)
+    busy_on, paired_on = np.full(members.size, -1, np.int32), np.full(members.size, -1, np.int32)
+    matters, others, count = members.copy(), np.empty(first[-1] - first[0] + 1, np.int32), np.uint32(0)
     for session in range(first.size - 1):
-        rows = range(np.uint32(first[session]), np.uint32(first[session + 1]))
+        rows, earlier = range(np.uint32(first[session]), np.uint32(first[session + 1])), count
         for row in rows:
             if not is_regular[row]:
                 busy_on[security[row]] = session
                 if other[row] >= 0:
-                    busy_on[other[row]] = session
+                    busy_on[other[row]] = paired_on[other[row]] = paired_on[security[row]] = session
+                    matters[other[row]] |= matters[security[row]]
         for row in rows:
             is_busy = busy_on[np.uint32(security[row])] == session
             sessions[row], payers[row] = session, (security[row] + 1) * (not is_busy)
             others[count], count = row, np.uint32(count + is_busy)
+        busy, count = others[earlier:count], earlier
+        for row in busy:
+            own = np.uint32(security[np.uint32(row)])
+            others[count], count = row, np.uint32(count + (matters[own] | (paired_on[own] == session)))
     return others[:count].copy()
 
 

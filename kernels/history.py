@@ -27,6 +27,20 @@ def rows_as_of(offsets: Longs, stamps: Longs, securities: Ints, wanted: Longs) -
 
 
 @kernel
+def latest_on(dates: Longs, days: Longs) -> Longs:
+    """The position of the last of the ascending ``dates`` on or before each day, or -1.
+
+    Days mostly follow the dates one by one, so the next date is tried before any search.
+    """
+    found, guess = np.empty(days.size, np.int64), 0
+    for i, day in enumerate(days):
+        if not (guess + 1 < dates.size and dates[guess] <= day < dates[guess + 1]):
+            guess = np.searchsorted(dates, day, "right") - 1
+        found[i], guess = guess, guess + 1
+    return found
+
+
+@kernel
 def first_rows_of(stamps: Longs, day_bits: int, securities: int) -> Longs:
     """The ``offsets`` of sorted stamps, whose bits above ``day_bits`` are the security."""
     offsets, row = np.empty(securities + 1, np.int64), 0

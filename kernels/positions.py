@@ -26,6 +26,14 @@ class Ledger(NamedTuple):
 
 
 @kernel
+def mark(securities: Ints, out_flags: Flags) -> None:
+    """Negative codes are passed over."""
+    for security in securities:
+        if security >= 0:
+            out_flags[np.uint32(security)] = True
+
+
+@kernel
 def currencies_of(securities: Ints, currency_codes: Ints, currency_count: int) -> Ints:
     seen = np.zeros(currency_count, np.bool_)
     for security in securities:

@@ -1,15 +1,11 @@
-"""Corporate actions: checked, put in order, and made ready for the kernels."""
-
-from collections.abc import Callable, Sequence
+"""Corporate actions: checked and put in order."""
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from indexcast.kernels import actions as steps
-from indexcast.kernels.actions import Actions
-from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
-from indexcast.market.calendars import Dates
+from indexcast.kernels.jit import Bytes, Ints
 from indexcast.market.fx import major_currency, units_per_major
 from indexcast.market.listings import codes_of, dated, value_by_code
 from indexcast.market.objects import Objects
@@ -37,10 +33,9 @@ _STEPS = {
     WRITE_OFF: steps.WRITE_OFF,
 }
 KIND = pl.Enum(list(_STEPS))
+CASH_DIVIDEND = list(_STEPS).index("cash_dividend")  # its position in KIND
 CASH_KINDS = ("cash_dividend", "special_dividend")
 REMOVAL_KINDS = ("merger", "delisting", "nationalisation", "insolvency")
-
-KERNEL_COLUMNS = ("ex_date", "security", "kind", "amount", "currency", "ratio", "price", "other")
 
 _TERMS = ("amount", "currency", "ratio", "price", "other", "withholding")
 _NEEDS = {
@@ -198,14 +193,14 @@ def _without_repeats(actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
 
 
 def steps_of(actions: pl.DataFrame) -> Bytes:
-    step = np.array(list(_STEPS.values()), np.uint8)[actions["kind"].cast(KIND).to_physical().to_numpy()]
-    step[(step == steps.SPIN_OFF) & (actions["other"].to_numpy() < 0)] = steps.DISTRIBUTION
+    return steps_for(actions["kind"].cast(KIND).to_physical().to_numpy(), actions["other"].to_numpy())
+
+
+def steps_for(kinds: Bytes, others: Ints) -> Bytes:
+    """``kinds`` are positions in ``KIND``."""
+    step = np.array(list(_STEPS.values()), np.uint8).take(kinds)
+    step[(step == steps.SPIN_OFF) & (others < 0)] = steps.DISTRIBUTION
     return step
-
-
-def floats_of(column: pl.Series) -> Floats:
-    """NaN where it is null. ``to_numpy`` alone takes five times as long to say so."""
-    return column.fill_null(np.nan).to_numpy()
 
 
 def in_order(actions: pl.DataFrame) -> pl.DataFrame:
@@ -230,49 +225,3 @@ def since(actions: pl.DataFrame, first: np.datetime64) -> pl.DataFrame:
 def rare(store: Objects, actions: str) -> pl.DataFrame:
     """All but the regular dividends of a stored ``Market.actions``."""
     return store.table_once(("rare", actions), lambda: store.table(actions).filter(_kind != "cash_dividend"))
-
-
-def for_kernels(
-    actions: pl.DataFrame,
-    days: Dates,
-    currencies: Sequence[str],
-    currency_codes: Ints,
-    rate: Callable[[str, str, Dates], Floats],
-) -> tuple[pl.DataFrame, Actions]:
-    """The actions that take effect after the first of ``days`` and by the last, as a table and as arrays.
-
-    Terms are converted into each security's own currency at the ``rate`` of the day before.
-    """
-    edges = np.searchsorted(actions["ex_date"].to_physical().to_numpy(), days.astype(np.int32), side="right")
-    rows = actions.slice(edges[0], edges[-1] - edges[0])
-    day = np.repeat(np.arange(1, days.size, dtype=np.int32), np.diff(edges))
-    security, other = rows["security"].to_numpy(), rows["other"].to_numpy()
-
-    def rates(where: Longs, names: Sequence[str], sources: Ints) -> Floats:
-        """Into the security's currency, for some rows. ``sources`` are positions in ``names``."""
-        found, pairs = np.ones(rows.height), sources * len(currencies) + currency_codes[security[where]]
-        for pair in np.flatnonzero(np.bincount(pairs)).tolist():
-            source, home = divmod(pair, len(currencies))
-            if names[source] != currencies[home]:
-                chosen = where[pairs == pair]
-                found[chosen] = rate(names[source], currencies[home], days)[day[chosen] - 1]
-        return found
-
-    foreign, paired = np.flatnonzero(rows["currency"].is_not_null().to_numpy()), np.flatnonzero(other >= 0)
-    stated = rows["currency"].drop_nulls().cast(pl.String)
-    units = stated.unique()
-    terms_fx = rates(
-        foreign, units.to_list(), stated.cast(pl.Enum(units)).to_physical().cast(pl.Int32).to_numpy()
-    )
-    other_fx = rates(paired, currencies, currency_codes[other[paired]])
-    return rows, Actions(
-        step=steps_of(rows),
-        ex_date=rows["ex_date"].to_physical().to_numpy(),
-        day=day,
-        security=security,
-        other=other,
-        amount=floats_of(rows["amount"]) * terms_fx,
-        ratio=floats_of(rows["ratio"]),
-        price=floats_of(rows["price"]) * terms_fx,
-        other_fx=other_fx,
-    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from indexcast.kernels.history import latest_on
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market.calendars import Dates
@@ -176,7 +177,7 @@ class DailyRates:
     def _quoted(self, pair: tuple[str, str]) -> tuple[Floats, Longs]:
         if pair not in self._carried:
             dates, quotes = self._rates._quotes[pair]
-            latest = np.searchsorted(dates, self._days, side="right") - 1
+            latest = latest_on(dates, self._days)
             quote, age = quotes[latest], self._days - dates[latest]
             quote[latest < 0], age[latest < 0] = np.nan, _NEVER
             self._carried[pair] = (

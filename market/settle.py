@@ -18,6 +18,7 @@ from indexcast.kernels.actions import INSOLVENCY, MERGER, Actions
 from indexcast.kernels.carry import NEVER_QUOTED, Carried, carry_prices, open_days
 from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
 from indexcast.market import actions as action_rows
+from indexcast.market.action_arrays import ActionArrays
 from indexcast.market.calendars import Dates
 from indexcast.market.conversion import Conversion, Spells, spells_of
 from indexcast.market.fx import UNSTATED, Rates
@@ -127,7 +128,8 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
 def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:
     eve = np.datetime64(earlier["day"]) if earlier else days[0] - 1
     table = action_rows.stored_between(setting.action_table, eve + 1, days[-1])
-    table, actions = action_rows.for_kernels(table, np.r_[eve, days], *setting.currencies, setting.rate)
+    rows = np.arange(table.height, dtype=np.int32)
+    actions = ActionArrays(table).for_kernels(rows, np.r_[eve, days], *setting.currencies, setting.rate)
     insolvent, ex_dates = setting.insolvencies
     return _Terms(
         table,

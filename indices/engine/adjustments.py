@@ -11,11 +11,10 @@ from indexcast.indices.outcome import Period, table_of
 from indexcast.kernels import arena
 from indexcast.kernels.divisors import Items
 from indexcast.kernels.jit import sliced
-from indexcast.market.actions import KIND
+from indexcast.market.actions import CASH_DIVIDEND, KIND
 
 _CAUSES = pl.Series([*KIND.categories, "start", "rebalance"]).cast(pl.Categorical)
 _START, _REBALANCE = _CAUSES.len() - 2, _CAUSES.len() - 1
-_DIVIDEND = KIND.categories.to_list().index("cash_dividend")
 
 
 def empty_items(room: int) -> Items:
@@ -37,7 +36,7 @@ def adjustments_table(
     sizes = [chosen.stop - chosen.start for chosen in rows]
 
     # PLAIN_DIVIDEND and REBALANCE are -2 and -1, and so pick the last two.
-    causes = np.append(events.kinds, np.array([_DIVIDEND, _REBALANCE], np.uint8))[items.action]
+    causes = np.append(events.kinds, np.array([CASH_DIVIDEND, _REBALANCE], np.uint8))[items.action]
     before = np.roll(items.divisor, 1)
     for own, chosen, top in zip(accounts, rows, itertools.accumulate(sizes, initial=0), strict=False):
         if chosen.stop > chosen.start > 0:

@@ -15,7 +15,6 @@ from indexcast.kernels.dividends import Dividends, find_plain
 from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, sliced
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market import calendars
-from indexcast.market.actions import KERNEL_COLUMNS, KIND, for_kernels
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import UNSTATED
 from indexcast.market.market import Market
@@ -47,17 +46,22 @@ class Events:
     """``sessions`` begin with the last one before ``since``. They end with the first one after the data,
     whose opening state is known but not its close.
 
-    Under the divisor formula, plain ``dividends`` are kept apart from the other ``actions``.
+    Under the divisor formula, plain ``dividends`` are kept apart from the other ``actions``. Those are
+    left out where they cannot touch a basket of the ``members``, which are flags by security.
     """
 
-    def __init__(self, market: Market, view: View, payouts: Payouts, since: np.datetime64) -> None:
+    def __init__(
+        self, market: Market, view: View, payouts: Payouts, since: np.datetime64, members: Flags
+    ) -> None:
         self.market, self.view, self.payouts, self.since = market, view, payouts, since
+        self.members = members
         self.currencies = [name or view.currency for name in market.currencies]
         self.sessions, self.days = _sessions_and_days(market, view.calendar, since)
         self.daily_rates = market.fx.on(self.sessions, view.fx_decimals)
         self.dividends, self.rows = self._plain_dividends()
-        terms = payouts.table[KERNEL_COLUMNS][self.rows]
-        _, others = for_kernels(terms, self.sessions, self.currencies, market.currency_codes, self._rate)
+        others = payouts.for_kernels(
+            self.rows, self.sessions, self.currencies, market.currency_codes, self._rate
+        )
         step = others.step
         if view.insolvent_stay_while_priced:
             step[(step == steps.INSOLVENCY) & np.isnan(others.price)] = steps.IGNORED
@@ -85,7 +89,7 @@ class Events:
     @functools.cached_property
     def kinds(self) -> Bytes:
         """Each action's position in ``KIND``."""
-        return self.payouts.table["kind"].cast(KIND).to_physical().to_numpy()[self.rows]
+        return self.payouts.kind[self.rows]
 
     def table(self, actions: slice | Ints) -> pl.DataFrame:
         """Some of the ``actions``, in the form of ``Market.actions``."""
@@ -127,7 +131,7 @@ class Events:
     def taxes(self, investor: str | None) -> Floats:
         """The share withheld from each action: NaN where no rate is known, which counts as none."""
         if investor not in self._taxes:
-            rates = self.payouts.taxes(investor)[self.rows]
+            rates = self.payouts.taxes(investor).take(self.rows)
             self._taxes[investor] = np.where(self.actions.step <= steps.SPECIAL_DIVIDEND, rates, 0.0)
         return self._taxes[investor]
 
@@ -170,10 +174,10 @@ class Events:
         # A span may stop on the day after the session that follows the data.
         day_rows = np.repeat(first.astype(np.int32), np.diff(self.days, prepend=-1, append=self.days[-1] + 1))
         dividends = Dividends(first, day_rows, *arena.empty((2, payouts.table.height), np.int32))
-        is_regular = payouts.is_regular & (self.view.formula == "divisor")
-        count = self.market.currency_codes.size
-        others = find_plain(payouts.security, payouts.other, is_regular, count, dividends)
-        return dividends, others
+        is_regular = (
+            payouts.is_regular if self.view.formula == "divisor" else np.zeros_like(payouts.is_regular)
+        )
+        return dividends, find_plain(payouts.security, payouts.other, is_regular, self.members, dividends)
 
     def _rate(self, source: str, target: str, days: Dates) -> Floats:
         rates = self.daily_rates if days is self.sessions else self.market.fx.on(days, self.view.fx_decimals)

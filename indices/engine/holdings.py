@@ -56,16 +56,17 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float, pool
         )
     currencies = np.zeros(len(market.currencies), np.bool_)
     concerning = whom_it_concerns(securities, actions, market.currency_codes, currencies)
-    first_pending = np.searchsorted(actions.ex_date, fixed.astype(np.int32), side="right")
+    first_pending = actions.ex_date.searchsorted(fixed.astype(np.int32), side="right")
+    edges = np.concatenate([sessions, [events.sessions.size - 1]])
     reviews = Reviews(
-        starts=events.days[np.append(sessions, -1)],
+        starts=events.days[edges],
         offsets=offsets,
         securities=securities,
         amounts=amounts,
         scaled=by_weight,
         actions=concerning,
-        first_pending=np.searchsorted(concerning, first_pending.astype(np.int32)),
-        first_live=np.searchsorted(concerning, events.first_actions[np.append(sessions + 1, -1)]),
+        first_pending=concerning.searchsorted(first_pending.astype(np.int32)),
+        first_live=concerning.searchsorted(events.first_actions[edges + 1]),
     )
 
     changes = 2 * concerning.size
@@ -128,17 +129,12 @@ def _review_sessions(basket: Basket, events: Events) -> Ints:
         cause = f"{basket.id} starts on {effective[0]}, but prices run from {days[0]} to {days[-1]}"
         raise InputError(Problem(cause, "Start it within those dates"))
     effective = effective[effective <= days[-1]]
-    sessions = np.searchsorted(events.sessions, effective).astype(np.int32)
-    findings = Findings()
-    findings.reject(
-        Problem(
-            f"{basket.id} rebalances on a day that is no session of {events.view.calendar}",
-            "Move it",
-            date=day,
-        )
-        for day in effective[events.sessions[sessions] != effective].tolist()
-    )
-    findings.raise_problems()
-    if (np.diff(sessions) <= 0).any():
+    sessions = events.sessions.searchsorted(effective).astype(np.int32)
+    if (closed := effective[events.sessions[sessions] != effective]).size:
+        cause = f"{basket.id} rebalances on a day that is no session of {events.view.calendar}"
+        findings = Findings()
+        findings.reject(Problem(cause, "Move it", date=day) for day in closed.tolist())
+        findings.raise_problems()
+    if (sessions[1:] <= sessions[:-1]).any():
         raise ValueError(f"the reviews of {basket.id} are not in date order")
     return sessions

@@ -22,6 +22,8 @@ from indexcast.indices.engine.plan import Basket, Variant
 from indexcast.indices.engine.pool import SpanPool
 from indexcast.indices.engine.valuation import value_legs
 from indexcast.indices.outcome import Series
+from indexcast.kernels.jit import Flags
+from indexcast.kernels.positions import mark
 from indexcast.market import actions as action_rows
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError
@@ -60,10 +62,11 @@ class Engine:
         pool = SpanPool(sum(basket.plan.securities.size for basket in baskets))
         legs: dict[Basket, dict[Variant, Leg] | InputError] = {}
         made: list[Leg] = []
+        members = self._members(baskets)
         # The earliest first, since its events also serve the later ones.
         for basket in sorted(baskets, key=lambda basket: basket.plan.fixed.min()):
             try:
-                legs[basket] = self._legs(basket, pool, made)
+                legs[basket] = self._legs(basket, self._events(basket, members), pool, made)
             except InputError as error:
                 legs[basket] = error
         if made:
@@ -76,12 +79,22 @@ class Engine:
             for basket, found in zip(baskets, in_order, strict=True)
         ]
 
-    def _events(self, basket: Basket) -> Events:
+    def _members(self, baskets: Sequence[Basket]) -> dict[View, Flags]:
+        members: dict[View, Flags] = defaultdict(lambda: np.zeros(self.market.currency_codes.size, np.bool_))
+        for basket in baskets:
+            mark(basket.plan.securities, members[View.of(basket, self.market)])
+        return members
+
+    def _events(self, basket: Basket, members: dict[View, Flags]) -> Events:
         # Weights are fixed at the last close on or before their day.
         view, since = View.of(basket, self.market), basket.plan.fixed.min() - _LONG_WEEKEND
         _, _, payouts, by_view = self._actions_of(basket, since - LONGEST_CLOSURE)
-        if view not in by_view or by_view[view].since > since:
-            by_view[view] = Events(self.market, view, payouts, since)
+        if (known := by_view.get(view)) is None:
+            by_view[view] = Events(self.market, view, payouts, since, members[view])
+        elif known.since > since or (members[view] > known.members).any():
+            # For every security this time, or a plan that keeps growing would need new events each time.
+            everyone = np.ones_like(known.members)
+            by_view[view] = Events(self.market, view, payouts, min(since, known.since), everyone)
         return by_view[view]
 
     def _actions_of(self, basket: Basket, since: np.datetime64) -> _Actions:
@@ -93,9 +106,8 @@ class Engine:
             self._actions[own is None] = known
         return known
 
-    def _legs(self, basket: Basket, pool: SpanPool, made: list[Leg]) -> dict[Variant, Leg]:
+    def _legs(self, basket: Basket, events: Events, pool: SpanPool, made: list[Leg]) -> dict[Variant, Leg]:
         """Each joins ``made`` at once, as it is in the pool even if the next one fails."""
-        events = self._events(basket)
         sharing: dict[int, list[Variant]] = defaultdict(list)
         for variant in basket.variants:
             # Under the standard formula a variant's dividends change its shares.

@@ -9,23 +9,19 @@ from indexcast.indices.engine.plan import Variant
 from indexcast.kernels import arena
 from indexcast.kernels.dividends import after_tax, withhold
 from indexcast.kernels.jit import Floats, Ints
-from indexcast.market.actions import KIND, floats_of
+from indexcast.market.action_arrays import ActionArrays
+from indexcast.market.actions import CASH_DIVIDEND
 from indexcast.market.listings import EVER
 
 # Gross, and net for the general investor and for a few countries' residents, before it must grow.
 _KINDS_OF_CASH = 4
 
 
-class Payouts:
-    """Arrays are by row of ``table``, which has the form of ``Market.actions``."""
-
+class Payouts(ActionArrays):
     def __init__(self, actions: pl.DataFrame, withholding: pl.DataFrame | None) -> None:
-        self.table, self._withholding = actions, withholding
-        self.ex_date: Ints = actions["ex_date"].to_physical().to_numpy()
-        self.security, self.other = actions["security"].to_numpy(), actions["other"].to_numpy()
-        self.is_regular = (
-            (actions["kind"].cast(KIND) == "cash_dividend") & actions["currency"].is_null()
-        ).to_numpy()
+        super().__init__(actions)
+        self._withholding = withholding
+        self.is_regular = (self.kind == CASH_DIVIDEND) & (self.unit < 0)
         self.cash = arena.empty((_KINDS_OF_CASH, actions.height))
         self._kinds: dict[tuple[bool, str | None], int] = {}
         self._taxes: dict[str | None, Floats] = {}
@@ -50,7 +46,7 @@ class Payouts:
 
     def _kind(self, is_net: bool, investor: str | None) -> int:
         if (is_net, investor) not in self._kinds:
-            amounts = self.gross() if is_net else floats_of(self.table["amount"])
+            amounts = self.gross() if is_net else self.floats("amount")
             if len(self._kinds) == len(self.cash):
                 self.cash = np.concatenate([self.cash, np.empty_like(self.cash)])
             kind = self._kinds[is_net, investor] = len(self._kinds)
@@ -62,8 +58,7 @@ class Payouts:
 
     @functools.cached_property
     def _own_rates(self) -> Floats:
-        own = self.table["withholding"]
-        return floats_of(own) if own.count() else np.empty(0)
+        return self.floats("withholding") if self.table["withholding"].count() else np.empty(0)
 
     @functools.cached_property
     def _countries(self) -> tuple[list[str], Ints]:
