@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats, Ints, kernel
@@ -13,8 +14,8 @@ def gather_pairs(
 ) -> None:
     for i in range(days.size):
         if securities[i] >= 0:
-            row = rows[securities[i]]
-            out[i] = values[row, days[i]] if row >= 0 else resting[securities[i]]
+            row = rows[np.uint32(securities[i])]
+            out[i] = values[np.uint32(row), np.uint32(days[i])] if row >= 0 else resting[securities[i]]
 
 
 @kernel

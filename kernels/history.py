@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexcast.kernels.jit import Ints, Longs, kernel
+from indexcast.kernels.jit import Floats, Ints, Longs, kernel
 
 
 @kernel
@@ -27,17 +27,18 @@ def rows_as_of(offsets: Longs, stamps: Longs, securities: Ints, wanted: Longs) -
 
 
 @kernel
-def latest_on(dates: Longs, days: Longs) -> Longs:
-    """The position of the last of the ascending ``dates`` on or before each day, or -1.
+def carried_to(days: Longs, dates: Longs, values: Floats, never: int) -> tuple[Floats, Longs]:
+    """The latest value on or before each day, and its age: NaN and ``never`` before the first.
 
-    Days mostly follow the dates one by one, so the next date is tried before any search.
+    Days mostly follow the ascending ``dates`` one by one, so the next date is tried before any search.
     """
-    found, guess = np.empty(days.size, np.int64), 0
+    found, ages, row = np.empty(days.size), np.empty(days.size, np.int64), 0
     for i, day in enumerate(days):
-        if not (guess + 1 < dates.size and dates[guess] <= day < dates[guess + 1]):
-            guess = np.searchsorted(dates, day, "right") - 1
-        found[i], guess = guess, guess + 1
-    return found
+        if not (row + 1 < dates.size and dates[row] <= day < dates[row + 1]):
+            row = int(np.searchsorted(dates, day, "right")) - 1
+        found[i], ages[i] = (values[row], day - dates[row]) if row >= 0 else (np.nan, never)
+        row += 1
+    return found, ages
 
 
 @kernel

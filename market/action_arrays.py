@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from indexcast.kernels.actions import Actions
 from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
@@ -16,6 +17,7 @@ class ActionArrays:
 
     def __init__(self, table: pl.DataFrame) -> None:
         self.table = table
+        self._in_arrow: dict[str, pa.Array] = {}
         self.ex_date: Ints = table["ex_date"].to_physical().to_numpy()
         self.security: Ints = table["security"].to_numpy()
         self.other: Ints = table["other"].to_numpy()
@@ -29,7 +31,9 @@ class ActionArrays:
 
     def floats(self, name: str, rows: Ints | None = None) -> Floats:
         """NaN where not given."""
-        column = self.table[name].to_arrow()
+        if name not in self._in_arrow:
+            self._in_arrow[name] = self.table[name].to_arrow()
+        column = self._in_arrow[name]
         return (column if rows is None else column.take(rows)).to_numpy(zero_copy_only=False)
 
     def for_kernels(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from indexcast.kernels.history import latest_on
+from indexcast.kernels.history import carried_to
 from indexcast.kernels.jit import Floats, Longs
 from indexcast.kernels.rounding import UNROUNDED, round_values
 from indexcast.market.calendars import Dates
@@ -159,27 +159,24 @@ class DailyRates:
         count, fresh_days = self._days.size, self._rates._fresh_days
         if source == target:
             return np.ones(count), np.zeros(count, np.int64)
-        best, best_age = np.full(count, np.nan), np.full(count, _NEVER)
-        for number, route in enumerate(self._rates._routes(source, target)):
-            rate, age = np.ones(count), np.zeros(count, np.int64)
-            for leg in route:
-                quote, quote_age = self._quoted(leg.pair)
-                (np.divide if leg.inverted else np.multiply)(rate, quote, out=rate)
-                np.maximum(age, quote_age, out=age)
-            if number:
-                better = (best_age > fresh_days) & (age < best_age)
-                rate, age = np.where(better, rate, best), np.where(better, age, best_age)
-            best, best_age = rate, age
-            if best_age.max(initial=0) <= fresh_days:
-                break
+        found = map(self._along, self._rates._routes(source, target))
+        best, best_age = next(found, None) or (np.full(count, np.nan), np.full(count, _NEVER))
+        while best_age.max(initial=0) > fresh_days and (other := next(found, None)):
+            better = (best_age > fresh_days) & (other[1] < best_age)
+            best, best_age = np.where(better, other[0], best), np.where(better, other[1], best_age)
         return best, best_age
+
+    def _along(self, route: list[_Leg]) -> tuple[Floats, Longs]:
+        rate, age = self._quoted(route[0].pair)
+        rate = 1.0 / rate if route[0].inverted else rate
+        for leg in route[1:]:
+            quote, quote_age = self._quoted(leg.pair)
+            rate, age = rate / quote if leg.inverted else rate * quote, np.maximum(age, quote_age)
+        return rate, age
 
     def _quoted(self, pair: tuple[str, str]) -> tuple[Floats, Longs]:
         if pair not in self._carried:
-            dates, quotes = self._rates._quotes[pair]
-            latest = latest_on(dates, self._days)
-            quote, age = quotes[latest], self._days - dates[latest]
-            quote[latest < 0], age[latest < 0] = np.nan, _NEVER
+            quote, age = carried_to(self._days, *self._rates._quotes[pair], _NEVER)
             self._carried[pair] = (
                 quote if self._decimals == UNROUNDED else round_values(quote, self._decimals),
                 age,

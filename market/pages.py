@@ -32,14 +32,15 @@ def mapped(path: Path) -> Bytes:
             return np.frombuffer(file.readall(), np.uint8)
         whole: Any = np.memmap(file, np.uint8, "r")  # which an executor's workers can map for themselves
     _maps[id(whole.base)], _sizes[id(whole.base)] = whole.base, whole.size
-    weakref.finalize(whole.base, _sizes.pop, id(whole.base), None)
+    weakref.finalize(whole.base, _forget, id(whole.base))
+    _largest_map.cache_clear()
     return np.asarray(whole)
 
 
 def shed_pages() -> None:
     """Give back the pages of every map if they are over budget. Arrays stay valid. Call it between tasks."""
     # What the next tasks will touch comes on top: a block each, and blocks grow with the market.
-    ahead = min(2 * max(list(_sizes.values()), default=0), RESIDENT_BUDGET // 2)
+    ahead = min(2 * _largest_map(), RESIDENT_BUDGET // 2)
     if ahead and _resident_file_bytes() + ahead > RESIDENT_BUDGET:
         give_back_all()
 
@@ -55,6 +56,16 @@ def give_back_all() -> None:
 def give_back(content: mmap.mmap) -> None:
     if hasattr(mmap, "MADV_DONTNEED"):
         content.madvise(mmap.MADV_DONTNEED)
+
+
+def _forget(content: int) -> None:
+    _sizes.pop(content, None)
+    _largest_map.cache_clear()
+
+
+@functools.cache
+def _largest_map() -> int:
+    return max(list(_sizes.values()), default=0)
 
 
 def _live_maps() -> list[mmap.mmap]:
