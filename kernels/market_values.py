@@ -10,9 +10,7 @@ from indexcast.kernels.rounding import round_half_away
 from indexcast.kernels.simd import LANES, MOST_DAYS, Run, add_whole_spans
 
 # So many rows of a block stay in the cache while every portfolio goes through them.
-_ROWS_AT_ONCE = 128
-# With fewer spans than this to a row, fetching every row in turn costs more than it saves.
-_SPANS_FOR_A_STREAM = 8
+_FEWEST_ROWS, _MOST_ROWS, _ROWS_FOR_A_PERIOD = 32, 128, 4
 
 
 class Portfolios(NamedTuple):
@@ -80,21 +78,20 @@ def _lay_out(closes: Closes, portfolios: Portfolios) -> tuple[Longs, Longs]:
 @borrowing
 @helper
 def _add_periods(closes: Closes, portfolios: Portfolios, periods: Longs, out: Floats) -> None:
-    """While some rows are added up, the next are fetched, at the pace that the last ones suggest."""
+    """Some rows at a time. If many of the last were held, the next are fetched while these are added up."""
+    at_once = min(max(_ROWS_FOR_A_PERIOD * periods.shape[0], _FEWEST_ROWS), _MOST_ROWS)
     days = closes.values.shape[1]
-    bound = rows = added = 0
+    bound = rows = added = most = 0
     while bound < closes.rows.size:
-        enough = rows + _ROWS_AT_ONCE
+        enough = rows + at_once
         while bound < closes.rows.size and rows < enough:
             bound, rows = bound + 1, rows + (closes.rows[bound] >= 0)
-        pace = _ROWS_AT_ONCE * days // added + 1 if added > _SPANS_FOR_A_STREAM * _ROWS_AT_ONCE else 0
-        added = 0
+        pace = at_once * days // added + 1 if 3 * most > at_once else 0
+        added = most = 0
         for period in periods:
-            lead = period[_NEXT]
-            period[_NEXT] = _add_spans(
-                closes, portfolios, period, bound, rows * days + added * pace, pace, out
-            )
-            added += period[_NEXT] - lead
+            lead, fetched = period[_NEXT], rows * days + added * pace
+            period[_NEXT] = _add_spans(closes, portfolios, period, bound, fetched, pace, out)
+            added, most = added + period[_NEXT] - lead, max(most, period[_NEXT] - lead)
 
 
 @borrowing
