@@ -51,7 +51,9 @@ def fill(sizes: Floats, floors: Floats, caps: Floats, total: float, lanes: Float
     """Share ``total`` among the names, and return what is left over."""
     # Ignoring a floor can only overstate the scale, so a name under its floor at that scale stays
     # there. The outer loop pins those; the inner one pins names at their caps as the scale rises.
-    too_high = _LARGEST
+    too_high, has_floors = _LARGEST, False
+    for i in range(sizes.size):
+        has_floors |= floors[i] > 0
     while True:
         scale = 0.0
         while True:
@@ -59,7 +61,9 @@ def fill(sizes: Floats, floors: Floats, caps: Floats, total: float, lanes: Float
             if free == 0.0 or (total - pinned) / free <= scale:
                 break
             scale = (total - pinned) / free
-        if scale >= too_high or _pinned_and_free(sizes, floors, caps, scale, scale, lanes) == (pinned, free):
+        if scale >= too_high or not has_floors:
+            break
+        if _pinned_and_free(sizes, floors, caps, scale, scale, lanes) == (pinned, free):
             break
         too_high = scale
     for i in range(sizes.size):
