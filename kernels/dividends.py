@@ -190,7 +190,7 @@ def _meet(
     currency_codes: Ints,
     origins: Longs,
     met: _Met,
-) -> int:
+) -> np.int64:
     """The dividends that fall within the ``paying`` spans. Returns how many."""
     count = np.uint32(0)
     for span in paying:

@@ -48,8 +48,8 @@ class ActionArrays:
 
         Terms are converted into each security's own currency at the ``rate`` of the day before.
         """
-        columns = self.ex_date, self.security, self.other, self.kind, self.unit
-        ex_date, security, other, kind, unit = (column.take(rows) for column in columns)
+        ex_date, security, other = (column.take(rows) for column in (self.ex_date, self.security, self.other))
+        kind, unit = self.kind.take(rows), self.unit.take(rows)
         edges = ex_date.searchsorted(days.astype(np.int32), side="right")
         day = np.repeat(np.arange(1, days.size, dtype=np.int32), edges[1:] - edges[:-1])
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexcast.kernels import arena
+from indexcast.kernels.jit import sliced
 from indexcast.kernels.positions import Spans
 
 
@@ -28,7 +29,7 @@ class SpanPool:
         offsets, earlier = filled.offsets, self._reviews
         self._offsets.append(offsets[1:] + self._used)
         self._used, self._reviews = self._used + int(offsets[-1]), earlier + offsets.size - 1
-        return Spans(offsets, *(column[: offsets[-1]] for column in filled[1:])), earlier
+        return sliced(filled, slice(offsets[-1]))._replace(offsets=offsets), earlier
 
     def every_span(self) -> Spans:
         return Spans(np.concatenate(self._offsets), *(column[: self._used] for column in self._columns))
