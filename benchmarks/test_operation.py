@@ -85,11 +85,13 @@ def next_day(tables, last_day, *, only_prices):
 
 CHANGES = {
     "One corrected price": lambda tables, parent, _: wrong_price(tables, parent, dt.date(2026, 3, 17)),
-    "One more day": lambda tables, _, last_day: next_day(tables, last_day, only_prices=True),
+    "One more day of prices, as corrections": lambda tables, _, last_day: next_day(
+        tables, last_day, only_prices=True
+    ),
     "One corrected price of 21 years ago": lambda tables, parent, _: wrong_price(
         tables, parent, dt.date(2005, 3, 17)
     ),
-    "One more day, with its FX rates and dividends": lambda tables, _, last_day: next_day(
+    "One more day of prices, FX rates and dividends, as corrections": lambda tables, _, last_day: next_day(
         tables, last_day, only_prices=False
     ),
 }
@@ -121,6 +123,28 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
         before=clear,
         threads=pl.thread_pool_size(),
         note="Both run in a process that has loaded its kernels. The data ends on 30 June 2026.",
+    )
+
+
+def test_extension(ratio, tables, last_day, tmp_path):
+    """Each round extends the run of the round before."""
+    days = iter(np.busday_offset(last_day["date"][0], np.arange(-6, 1)).tolist())
+    runs = [backcast(FAMILIES, tables, tmp_path / "0", to=next(days), executor="local")]
+
+    def ours():
+        runs.append(recalc(runs[-1], tmp_path / str(len(runs)), to=next(days), executor="local"))
+
+    ratio(
+        "One more day of all the data, by `--to`, with all 124 US and GBS series",
+        ours,
+        FRESH,
+        lambda: fresh_run(tables, tmp_path / "fresh"),
+        within=0.05,
+        goal=0.01,
+        agree=lambda *_: runs[1].levels.num_rows == runs[0].levels.num_rows + 124,
+        before=lambda: shutil.rmtree(tmp_path / "fresh", ignore_errors=True),
+        threads=pl.thread_pool_size(),
+        note="Both run in a process that has loaded its kernels. The day's data is in the store.",
     )
 
 

@@ -9,12 +9,13 @@ from indexcast.kernels.history import first_rows_of, rows_as_of
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
-from indexcast.market.objects import Arrays
+from indexcast.market.objects import Arrays, digest_of
 
 ALWAYS = np.datetime64("0001-01-01")
 NEVER = np.datetime64("9999-12-31")
 
 _DAY_BITS = 22  # enough for every day from ALWAYS to NEVER
+_EVENT_PARTS = ("ex_date", "source", "target", "factor")
 
 
 def stamps(securities: Ints, days: Dates | np.datetime64) -> Longs:
@@ -66,18 +67,22 @@ class ShareCounts:
 
     @classmethod
     def of(cls, market: Market) -> "ShareCounts":
+        store, derived = market.store, market.manifest["derived"]
+        # Most changes to the actions are new dividends, which leave these as they are.
+        events = store.arrays_once(("share events", derived["actions"]), lambda: _events(market.rare_actions))
         key = (
             "shares",
             market.digest("shares"),
-            *(market.manifest["derived"][n] for n in ("listings", "actions")),
+            derived["listings"],
+            digest_of(*map(events.get, _EVENT_PARTS)),
         )
-        arrays = market.store.arrays_once(key, lambda: cls._arrays(market))
+        arrays = store.arrays_once(key, lambda: cls._arrays(market, events))
         return cls(History(arrays.pop("stamps"), market.equities.ids.len()), **arrays)
 
     @classmethod
-    def _arrays(cls, market: Market) -> Arrays:
+    def _arrays(cls, market: Market, events: Arrays) -> Arrays:
         reported = cls._reported(market.passing_table("shares"), market)
-        added = reported._implied_by(market.rare_actions)
+        added = reported._implied_by(events)
         derived = np.array(sorted(added), dtype=np.int64)
         shares, free_float = np.array([added[stamp] for stamp in derived]).reshape(-1, 2).T
         at = np.searchsorted(reported.history.stamps, derived)
@@ -115,17 +120,8 @@ class ShareCounts:
         shares = table["shares"].to_numpy()[order]
         return cls(history, np.append(shares, np.nan), np.append(free_float, np.nan), nothing)
 
-    def _implied_by(self, actions: pl.DataFrame) -> dict[int, tuple[float, float]]:
-        kind = pl.col("kind")
-        is_spin_off = (kind == "spin_off") & (pl.col("other") >= 0)
-        events = actions.filter(kind.is_in(["split", "stock_dividend"]) | is_spin_off, pl.col("ratio") > 0)
-        events = events.select(
-            "ex_date",
-            source="security",
-            target=pl.when(is_spin_off).then("other").otherwise("security"),
-            factor=pl.col("ratio") + (kind == "stock_dividend"),
-        )
-        days, sources, targets, factors = (column.to_numpy() for column in events)
+    def _implied_by(self, events: Arrays) -> dict[int, tuple[float, float]]:
+        days, sources, targets, factors = (events[name] for name in _EVENT_PARTS)
         spun, target_stamps = sources != targets, stamps(targets, days)
         source_rows = self.history.rows(days - spun.astype(np.int64), sources)  # terms are per cum-day share
         target_rows = self.history.rows(days, targets)
@@ -143,3 +139,17 @@ class ShareCounts:
                 added[target_stamps[i]] = shares * factors[i], free_float
                 latest[targets[i]] = target_stamps[i]
         return added
+
+
+def _events(actions: pl.DataFrame) -> Arrays:
+    """Those that give a ``target`` so many shares for each of the ``source``."""
+    kind = pl.col("kind")
+    is_spin_off = (kind == "spin_off") & (pl.col("other") >= 0)
+    events = actions.filter(kind.is_in(["split", "stock_dividend"]) | is_spin_off, pl.col("ratio") > 0)
+    events = events.select(
+        "ex_date",
+        source="security",
+        target=pl.when(is_spin_off).then("other").otherwise("security"),
+        factor=pl.col("ratio") + (kind == "stock_dividend"),
+    )
+    return {column.name: column.to_numpy() for column in events}

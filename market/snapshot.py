@@ -159,6 +159,6 @@ def _with_write_offs(setting: Setting, candidates: list[str]) -> str:
         price=0.0,
         other=pl.lit(-1, pl.Int32),
     )
-    return setting.store.put_table(
-        action_rows.in_order(pl.concat([pl.DataFrame(setting.action_table), rows], how="diagonal"))
-    )
+    # A write-off is the last step of its day, so the other rows need no new order.
+    every = pl.concat([pl.DataFrame(setting.action_table), rows.sort("security")], how="diagonal")
+    return setting.store.put_table(every.sort("ex_date", maintain_order=True))

@@ -24,6 +24,15 @@ def test_levels_match_exact_arithmetic(seed, formula):
     assert_agrees(random_world(seed), {"formula": formula}, formula=formula)
 
 
+@pytest.mark.parametrize("formula", ["divisor", "standard"])
+@pytest.mark.parametrize("seed", range(50, 58))
+def test_a_small_basket_feels_the_actions_of_those_it_deals_with(seed, formula):
+    """The engine leaves out most actions of the securities that no basket holds."""
+    world = random_world(seed, day_count=32)
+    world.reviews = {world.days[0]: (False, {"S0": 5000, "S1": 3000})}
+    assert_agrees(world, {"formula": formula}, formula=formula)
+
+
 @pytest.mark.parametrize("seed", range(100, 105))
 def test_whole_shares_match_exact_arithmetic(seed):
     world = random_world(seed, by_weight=False)

@@ -1,11 +1,17 @@
 import copy
 import random
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from indexcast.hpc.executor import Serial
+from indexcast.indices.engine.levels import Engine
+from indexcast.indices.engine.plan import Basket, Method, Plan, Review, Variant
 from indexcast.jobs import backcast, export
+from indexcast.market.ingest import ingest
+from indexcast.market.store import Store
 from tests.markets import DAYS, composition, levels, prices, run
 from tests.random_markets import definition_of, random_world, tables_of
 from tests.reference.equity import REMOVALS, Index
@@ -40,6 +46,22 @@ def test_same_bits_whatever_the_row_order_workers_and_company(seed, formula):
     shuffled = {name: table.sample(fraction=1, shuffle=True, seed=seed) for name, table in tables.items()}
     together = backcast([definition_of(world, id="other"), definition], shuffled, executor="local", workers=2)
     assert_same_bits(frames(alone), frames(together))
+
+
+def test_an_engine_that_has_served_other_members_gives_the_same_bits():
+    world = random_world(3)
+    market = ingest(tables_of(world), Store.default())
+
+    def levels_of(engine, *names):
+        review = Review(
+            world.days[0], world.days[0], market.equities.codes(names), np.ones(len(names)), False
+        )
+        basket = Basket("b", Plan.of([review]), Method("weekdays"), (Variant("b", "NTR", "USD", 100),), "USD")
+        return engine.series([basket], Serial())[0][0].level.tolist()
+
+    used = Engine(market)
+    for names in (["S0"], ["S0", "S3", "S5"], ["S0", "S1", "S2", "S7"]):
+        assert levels_of(used, *names) == levels_of(Engine(market), *names)
 
 
 @pytest.mark.ray
