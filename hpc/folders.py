@@ -10,6 +10,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import filelock
@@ -61,6 +62,15 @@ def published_folder(target: Path) -> Iterator[Path]:
             _refuse_existing(target)
             raise LocationError(f"Cannot create {target}: {error.strerror}. Choose another name.") from error
         _sync(target.parent)
+
+
+@contextlib.contextmanager
+def syncing(file: Path) -> Iterator[None]:
+    """Sync a finished file while the block runs. A folder's first sync waits far longer than its others."""
+    with ThreadPoolExecutor(1) as thread:
+        synced = thread.submit(_sync, file)
+        yield
+    synced.result()
 
 
 def _refuse_existing(target: Path) -> None:

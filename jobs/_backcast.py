@@ -47,20 +47,24 @@ def backcast(
     definitions, last = definitions_of(indices), as_date(to)
     with workspace(out, format, executor, workers, address, progress) as space:
         market = space.read(data).until(last)
-        tables, details, _ = calculated(space, definitions, market)
+        tables, details, _ = calculated(space, definitions, market, archive_of(space))
         return space.finish("backcast", recorded(definitions), market, tables, details)
+
+
+def archive_of(space: Workspace, parent: Run | None = None) -> RunArchive | None:
+    files = files_of(parent) if parent else {}
+    return RunArchive(space.store.checkpoints, files) if space.staging or files else None
 
 
 def calculated(
     space: Workspace,
     definitions: Sequence[Definition],
     market: Market,
+    archive: RunArchive | None,
     history: Sequence[Market] = (),
     parent: Run | None = None,
 ) -> tuple[dict[str, pa.Table | Path], dict[str, Any], Results]:
     """A run's tables, and what its record says of them. It takes over what it can from ``parent``."""
-    files = files_of(parent) if parent else {}
-    archive = RunArchive(space.store.checkpoints, files) if space.staging or files else None
     with Results([*market.notices, *_store_notices(space)], space.staging, archive) as results:
         described = results.meanwhile(_securities_table, market.until(market.to), space.staging)
         with space.executor.stage("calculate"):

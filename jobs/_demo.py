@@ -6,7 +6,7 @@ from pathlib import Path
 from indexcast.hpc.executor import Progress
 from indexcast.hpc.locations import Location
 from indexcast.indices.catalogue import EVERYTHING, definitions_of
-from indexcast.jobs._backcast import calculated
+from indexcast.jobs._backcast import archive_of, calculated
 from indexcast.jobs._runs import Run
 from indexcast.jobs._workspace import recorded, workspace
 from indexcast.market.synthetic.build import build_market
@@ -45,7 +45,7 @@ def demo(
         with space.executor.stage("synthesise"):
             build_market(data, SIZES["small"], 0)
         market = space.read(data)
-        tables, details, _ = calculated(space, definitions, market)
+        tables, details, _ = calculated(space, definitions, market, archive_of(space))
         run = space.finish("backcast", recorded(definitions), market, tables, details)
         report(space.staging)
     return run

@@ -7,14 +7,18 @@ store, the executor and the archive keep work by content, and reuse whatever a c
 import datetime as dt
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from indexcast.hpc.executor import Progress
+from indexcast.hpc.folders import syncing
 from indexcast.hpc.locations import Location
 from indexcast.indices.families import family_named
-from indexcast.jobs._backcast import calculated
+from indexcast.jobs._backcast import archive_of, calculated
 from indexcast.jobs._replay import recorded_definitions, store_of, versions_of
 from indexcast.jobs._restatement import NOTICE, affected_series, membership_changes, notice, restated_levels
 from indexcast.jobs._runs import Run, as_date, open_run, scan
@@ -52,8 +56,9 @@ def recalc(
     _check_arguments(data, corrections, policy, materiality_bp)
     parent = open_run(run)
     definitions, store = recorded_definitions(parent), store_of(parent)
-    with workspace(out, format, executor, workers, address, progress, store) as space:
-        with store.writing_behind():
+    with workspace(out, format, executor, workers, address, progress, store) as space, ExitStack() as stack:
+        with store.writing_behind(), ThreadPoolExecutor(1) as meanwhile:
+            archive = meanwhile.submit(archive_of, space, parent)  # it hashes the parent's files
             *earlier, old = versions_of(parent, store)
             store.check_ahead(_likely_needed(old))
             new, read = (space.read(data) if data is not None else old), dict[str, pl.DataFrame]()
@@ -63,8 +68,10 @@ def recalc(
             new = new.until(as_date(to) or _cut_short_at(old))
             has_own_rule = any(family_named(definition.family).correct for definition in definitions)
             history = [*earlier, old] if policy == "guideline" and has_own_rule else []
-            tables, details, results = calculated(space, definitions, new, history, parent)
+            tables, details, results = calculated(space, definitions, new, archive.result(), history, parent)
 
+        if isinstance(tables["levels"], Path):
+            stack.enter_context(syncing(tables["levels"]))
         with space.executor.stage("compare"):
             changes, changed_rows = differences(old, new, read)
             levels, holdings = (

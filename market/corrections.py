@@ -180,11 +180,12 @@ def _aligned(
 
 
 def _is_known(market: Market, quotes: str, rows: pl.DataFrame) -> pl.Expr:
+    """For each of the ``rows``, whether its security has any of these ``quotes``."""
     if not market.has(quotes):
         return pl.lit(False)
     names = rows["security"].cast(pl.String)
     ids = market.store.table(market.manifest["panels"][quotes]["ids"])["security"]
-    return pl.col("security").cast(pl.String).is_in(names.filter(positions_in(ids, names) >= 0).implode())
+    return pl.lit(pl.Series(positions_in(ids, names) >= 0))
 
 
 def _reach(last: dt.date, dates: pl.Series) -> dt.date:

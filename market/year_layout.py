@@ -33,17 +33,19 @@ class YearLayout:
 
         numbers = np.flatnonzero(is_named)
         named = pl.Series("security", [names[number] for number in numbers.tolist()], pl.String)
+        rows = None
         if not stored:
             self.ids = named.sort()
         else:
             old_ids, old_days = store.table(stored["ids"])["security"], store.array(stored["days"])
             is_day[old_days.astype(np.int64) - self._first_day] = True
-            added = named.filter(positions_in(old_ids, named) < 0)
-            self.ids = pl.concat([old_ids, added]).sort() if added.len() else old_ids
+            self.ids, rows = old_ids, positions_in(old_ids, named)
+            if (rows < 0).any():
+                self.ids, rows = pl.concat([old_ids, named.filter(rows < 0)]).sort(), None
         self.days, self.is_due = calendar[is_day], is_due[is_day]
         self.shape = (self.ids.len(), self.days.size)
         self._row_of_number = np.zeros(len(names), np.uint32)
-        self._row_of_number[numbers] = positions_in(self.ids, named)
+        self._row_of_number[numbers] = positions_in(self.ids, named) if rows is None else rows
         self._column_of_day = (np.cumsum(is_day) - 1).astype(np.uint32)
         self.is_as_stored = bool(stored) and self.shape == (old_ids.len(), old_days.size)
         # Where the stored cells go, unless they stay where they are: most often there are only more days.
