@@ -87,6 +87,7 @@ def test_plans_to_series_against_one_pass_over_the_closes(ratio, market, monkeyp
         AGAINST,
         streaming_read(market),
         within=5,
+        rounds=15,
         agree=lambda series, _: series == SERIES,
         note="Includes resolving every corporate action and chaining each divisor.",
     )

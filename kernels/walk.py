@@ -80,6 +80,21 @@ def whom_it_concerns(securities: Ints, actions: Actions, currency_codes: Ints, o
 
 
 @kernel
+def closes_of_stayers(reviews: Reviews, is_usable: Flags, closes: Floats) -> Floats:
+    """For the members of all reviews but the last: their ``closes`` in the next, if usable, or else NaN."""
+    offsets, securities = reviews.offsets, reviews.securities
+    found = np.full(offsets[-2], np.nan)
+    for review in np.flatnonzero(is_usable):
+        later, end = np.uint64(offsets[review + 1]), np.uint64(offsets[review + 2])
+        for row in range(np.uint64(offsets[review]), np.uint64(offsets[review + 1])):
+            while later < end and securities[later] < securities[row]:
+                later += _ONE
+            if later < end and securities[later] == securities[row]:
+                found[row], later = closes[later], later + _ONE
+    return found
+
+
+@kernel
 def walk(
     reviews: Reviews,
     sizing: Sizing,

@@ -46,9 +46,10 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float, pool
     securities, amounts = plan.securities[: offsets[-1]], plan.amounts[: offsets[-1]]
     if securities.size and securities.min() < 0:
         raise ValueError(f"the plan of {basket.id} holds a security without prices")
+    fixing = None
     if by_weight.any():
         fixing_days = market.prices.positions(fixed)
-        amounts = shares_per_unit(basket, events, fixing_days, securities, amounts)
+        amounts, fixing = shares_per_unit(basket, events, fixing_days, securities, amounts)
         fixed = np.where(by_weight, market.prices.days[fixing_days], fixed)
     if fixed[0] < events.sessions[0]:
         refuse_unpriced_actions(
@@ -73,7 +74,7 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float, pool
     room = securities.size + changes + np.maximum(reviews.first_live[:-1] - reviews.first_pending, 0).sum()
     spans = pool.room(count, room + 1)
     ledger = Ledger(arena.empty(changes, np.int32), arena.empty(changes), arena.empty(changes, np.bool_))
-    sizing = sizing_of(basket, events, reviews, notional)
+    sizing = sizing_of(basket, events, reviews, fixing, notional)
     tally = Tally(np.empty(count), np.zeros(events.days[-1] + 1, np.int32))
     entries, empty_day = walk(
         reviews, sizing, actions, effects, events.days, market.currency_codes.size, spans, ledger, tally

@@ -1,5 +1,7 @@
 """From weights to shares: the prices at which they are fixed, and the value that they are shares of."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from indexcast.indices.engine.events import Events
@@ -8,14 +10,19 @@ from indexcast.kernels.actions import SPIN_OFF
 from indexcast.kernels.jit import Floats, Ints, Longs
 from indexcast.kernels.positions import currencies_of
 from indexcast.kernels.rounding import UNROUNDED
-from indexcast.kernels.walk import Reviews, Sizing
+from indexcast.kernels.walk import Reviews, Sizing, closes_of_stayers
 from indexcast.market.calendars import Dates
 from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Problem
 
 
+class Fixing(NamedTuple):
+    days: Longs  # by review
+    closes: Floats  # by member, in the basket's currency
+
+
 def shares_per_unit(
     basket: Basket, events: Events, fixing_days: Longs, securities: Ints, amounts: Floats
-) -> Floats:
+) -> tuple[Floats, Fixing]:
     """Weights turned into shares for each unit of the basket's value. Amounts that are shares stay."""
     market, count = events.market, fixing_days.size
     sizes = np.diff(basket.plan.offsets[: count + 1])
@@ -34,18 +41,24 @@ def shares_per_unit(
             securities[missing],
             prices[missing],
         )
-    return shares
+    return shares, Fixing(fixing_days, values)
 
 
-def sizing_of(basket: Basket, events: Events, reviews: Reviews, notional: float) -> Sizing:
+def sizing_of(
+    basket: Basket, events: Events, reviews: Reviews, fixing: Fixing | None, notional: float
+) -> Sizing:
     method, actions = basket.method, events.actions
     closes = spun_closes = np.empty(0)
     spun_offsets, spun = np.empty(0, np.int64), np.empty(0, np.int32)
     # The basket's scale matters only when its shares are rounded.
-    if method.share_decimals != UNROUNDED and reviews.scaled[1:].any():
+    if fixing and method.share_decimals != UNROUNDED and reviews.scaled[1:].any():
         days = reviews.starts[1:-1].astype(np.int64)
-        when, offsets = (days, events.market.prices.days[days]), reviews.offsets[:-1]
-        closes = _closes(basket, events, *when, np.diff(offsets), reviews.securities[: offsets[-1]])[1]
+        when = days, events.market.prices.days[days]
+        # Most members stay, and where the next weights are fixed on the day, their closes are known.
+        closes = closes_of_stayers(reviews, fixing.days[1:] == days, fixing.closes)
+        rest = np.flatnonzero(np.isnan(closes))
+        sizes = np.diff(rest.searchsorted(reviews.offsets[:-1]))
+        closes[rest] = _closes(basket, events, *when, sizes, reviews.securities[rest])[1]
 
         spin_offs = np.flatnonzero(actions.step[reviews.actions] == SPIN_OFF)
         firsts = np.searchsorted(spin_offs, np.minimum(reviews.first_pending, reviews.first_live[:-1])[:-1])
