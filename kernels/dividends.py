@@ -127,10 +127,8 @@ def collect_dividends(
     most = max((periods.stop_row - periods.first_row).max(), 1)
     lists = _Lists(np.full(currency_codes.size + 1, _NONE, np.int32), np.empty(most, np.int32))
     met = _Met(np.empty(most, np.uint32), np.empty(most), np.empty(most, np.uint64))
-    paying, counts = (
-        np.empty(np.diff(spans.offsets).max() + 1, np.uint64),
-        np.zeros(tills.ends.size, np.int64),
-    )
+    paying = np.empty(np.diff(spans.offsets).max() + 1, np.uint64)
+    counts = np.zeros(tills.ends.size, np.int64)
     origins = np.empty(tills.groups.shape[1], np.int64)  # by currency: where session 0 would be
     out_sums[:], first_row, stop_row = 0.0, 0, 0
     for period, till in enumerate(periods.till):

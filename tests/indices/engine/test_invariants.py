@@ -12,7 +12,7 @@ from indexcast.indices.engine.plan import Basket, Method, Plan, Review, Variant
 from indexcast.jobs import backcast, export
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
-from tests.markets import DAYS, composition, levels, prices, run
+from tests.markets import DAYS, actions, composition, levels, prices, run
 from tests.random_markets import definition_of, random_world, tables_of
 from tests.reference.equity import REMOVALS, Index
 
@@ -46,6 +46,19 @@ def test_same_bits_whatever_the_row_order_workers_and_company(seed, formula):
     shuffled = {name: table.sample(fraction=1, shuffle=True, seed=seed) for name, table in tables.items()}
     together = backcast([definition_of(world, id="other"), definition], shuffled, executor="local", workers=2)
     assert_same_bits(frames(alone), frames(together))
+
+
+def test_actions_two_steps_from_a_member_count_though_nobody_holds_them():
+    """C's dividend lowers what A hands out, so what B hands out, and so the price at which B leaves."""
+    same_day = actions(
+        {"security": "C", "kind": "special_dividend", "amount": 4.0},
+        {"security": "A", "kind": "spin_off", "other": "C", "ratio": 1.0},
+        {"security": "B", "kind": "spin_off", "other": "A", "ratio": 1.0},
+        {"security": "B", "kind": "delisting"},
+    )
+    closes = prices(A=[30, 24, 24], B=[100], C=[10, 6, 6])
+    result = run({"prices": closes, "actions": same_day, "composition": composition(B=1)})
+    assert levels(result) == [1000, 1000, 1000]
 
 
 def test_an_engine_that_has_served_other_members_gives_the_same_bits():
