@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs, borrowing, helper, kernel
 from indexcast.kernels.positions import Spans
+from indexcast.kernels.simd import fetch
 
 _NONE = np.iinfo(np.int32).max
 
@@ -25,7 +26,7 @@ class Dividends(NamedTuple):
 
 
 class Periods(NamedTuple):
-    """Reviews, and the rows of the actions within them. Those with the same rows are neighbours."""
+    """Reviews, and the rows of the actions within them, by descending ``first_row``."""
 
     first_row: Ints
     stop_row: Ints
@@ -51,7 +52,7 @@ class Receipts(NamedTuple):
 
 
 class _Lists(NamedTuple):
-    """Each payer's dividends among the rows at hand, which count from the first of those."""
+    """The rows of each payer's dividends, from the period at hand on."""
 
     earliest: Ints
     following: Ints
@@ -125,25 +126,21 @@ def collect_dividends(
     If there is room for them, the receipts' rows and shares are written too, in no useful order.
     """
     most = max((periods.stop_row - periods.first_row).max(), 1)
-    lists = _Lists(np.full(currency_codes.size + 1, _NONE, np.int32), np.empty(most, np.int32))
+    lists = _Lists(np.full(currency_codes.size + 1, _NONE, np.int32), np.empty_like(dividends.payer))
     met = _Met(np.empty(most, np.uint32), np.empty(most), np.empty(most, np.uint64))
     paying = np.empty(np.diff(spans.offsets).max() + 1, np.uint64)
     counts = np.zeros(tills.ends.size, np.int64)
     origins = np.empty(tills.groups.shape[1], np.int64)  # by currency: where session 0 would be
-    out_sums[:], first_row, stop_row = 0.0, 0, 0
+    out_sums[:], linked = 0.0, periods.stop_row.max()
     for period, till in enumerate(periods.till):
-        if periods.first_row[period] != first_row or periods.stop_row[period] != stop_row:
-            for payer in dividends.payer[first_row:stop_row]:
-                lists.earliest[np.uint32(payer)] = _NONE
-            first_row, stop_row = periods.first_row[period], periods.stop_row[period]
-            _link(dividends.payer[first_row:stop_row], lists)
-
-        found = _sift(spans, periods.review[period], lists, paying)
+        _link(dividends, cash, periods.first_row[period], linked, lists)
+        linked = periods.first_row[period]
+        found = _sift(spans, periods.review[period], lists, periods.stop_row[period], paying)
         kinds, groups, sessions = tills.shapes[till]
         start = dividends.first.size - 1 - sessions
         for currency, group in enumerate(tills.groups[till]):
             origins[currency] = group * sessions - start
-        count = _meet(dividends, first_row, lists, spans, paying[:found], currency_codes, origins, met)
+        count = _meet(dividends, lists, spans, paying[:found], currency_codes, origins, met)
         for kind in range(kinds):
             sums = out_sums[tills.ends[till] - (kinds - kind) * groups * sessions :]
             amounts = cash[tills.kinds[till, kind]]
@@ -159,21 +156,25 @@ def collect_dividends(
 
 @borrowing
 @helper
-def _link(payers: Ints, lists: _Lists) -> None:
-    for later in range(payers.size, 0, -1):
+def _link(dividends: Dividends, cash: Floats, first_row: int, stop_row: int, lists: _Lists) -> None:
+    """The rows are about to be read in no order, so their sessions and commonest cash are fetched now."""
+    for later in range(stop_row, first_row, -1):
         row = np.uint32(later - 1)
-        payer = np.uint32(payers[row])
+        fetch(dividends.session, row)
+        fetch(cash[0], row)
+        fetch(cash[1], row)
+        payer = np.uint32(dividends.payer[row])
         lists.following[row], lists.earliest[payer] = lists.earliest[payer], row
 
 
 @borrowing
 @helper
-def _sift(spans: Spans, review: int, lists: _Lists, paying: NDArray[np.uint64]) -> np.uint64:
+def _sift(spans: Spans, review: int, lists: _Lists, stop_row: int, paying: NDArray[np.uint64]) -> np.uint64:
     """Without a branch, since whether a member pays is a toss-up."""
     found = np.uint64(0)
     for span in range(np.uint64(spans.offsets[review]), np.uint64(spans.offsets[review + 1])):
         paying[found] = span
-        found += np.uint64(lists.earliest[np.uint32(spans.security[span] + 1)] != _NONE)
+        found += np.uint64(lists.earliest[np.uint32(spans.security[span] + 1)] < stop_row)
     return found
 
 
@@ -181,7 +182,6 @@ def _sift(spans: Spans, review: int, lists: _Lists, paying: NDArray[np.uint64]) 
 @helper
 def _meet(
     dividends: Dividends,
-    first_row: int,
     lists: _Lists,
     spans: Spans,
     paying: NDArray[np.uint64],
@@ -196,11 +196,11 @@ def _meet(
         held_from = dividends.day_rows[np.uint32(spans.first[span])]
         held_until = dividends.day_rows[np.uint32(spans.stop[span])]
         link = lists.earliest[np.uint32(security + 1)]
-        while link != _NONE:
-            row = np.uint32(first_row + link)
-            if held_from <= row < held_until:
+        while link < held_until:
+            row = np.uint32(link)
+            if row >= held_from:
                 met.row[count], met.shares[count] = row, spans.shares[span]
                 met.place[count] = origins[np.uint32(currency_codes[security])] + dividends.session[row]
                 count = np.uint32(count + 1)
-            link = lists.following[np.uint32(link)]
+            link = lists.following[row]
     return np.int64(count)

@@ -84,8 +84,8 @@ def chain_divisors(
     terms: Terms,
     out_chain: Chain,
     out_items: Items,
-) -> int:
-    """Returns how many items it wrote: none if there is no room for them."""
+) -> tuple[int, bool]:
+    """Returns how many items it wrote (none without room), and whether all levels are positive numbers."""
     start, fx, currencies = valuation.review_sessions[0], valuation.fx, valuation.currencies
     count, reviews = valuation.session_columns.size - start, valuation.review_sessions.size
     itemises = out_items.session.size > 0
@@ -93,7 +93,8 @@ def chain_divisors(
     levels, divisors = out_chain.level, out_chain.divisor
     _convert(valuation, income.paid, levels, divisors)
 
-    t, review, entry, items, divisor = 0, -1, 0, 0, np.nan
+    t, review, entry, items, divisor = 0, -1, np.uint64(0), 0, np.nan
+    entries = np.uint64(ledger.action.size)
     while t < count:
         session, value = start + t, levels[t]
         if review + 1 < reviews and valuation.review_sessions[review + 1] == session:
@@ -110,10 +111,11 @@ def chain_divisors(
         paid, surplus, removed, gained = -divisors[t + 1], 0.0, 0.0, 0.0
         if itemises and paid != 0:
             items = _note_income(out_items, items, income, valuation, session, divisor, value, paid, terms)
-        while entry < ledger.action.size and actions.day[ledger.action[entry]] == session + 1:
-            i, shares, receives = ledger.action[entry], ledger.shares[entry], ledger.receives[entry]
+        while entry < entries and actions.day[np.uint32(ledger.action[entry])] == session + 1:
+            i = np.uint32(ledger.action[entry])  # unsigned, so that no look-up checks for a negative
+            shares, receives = ledger.shares[entry], ledger.receives[entry]
             step, security = actions.step[i], actions.other[i] if receives else actions.security[i]
-            rate = fx[currencies[security], session]
+            rate = fx[np.uint32(currencies[np.uint32(security)]), np.uint64(session)]
             moved = shares * effects.paid[i] * rate
             if receives:
                 moved = shares * effects.given_price[i] * rate if step == MERGER else 0.0
@@ -132,14 +134,14 @@ def chain_divisors(
             if itemises and (receives or moved != 0 or effects.multiplier[i] != 1):
                 factor = np.nan if receives else effects.multiplier[i]
                 so_far = _adjusted(divisor, value, paid, surplus, removed, gained, terms)
-                items = _note(out_items, items, session + 1, i, security, factor, moved, so_far)
-            entry += 1
+                items = _note(out_items, items, session + 1, int(i), security, factor, moved, so_far)
+            entry += _ONE
         divisor = divisors[t + 1] = _adjusted(divisor, value, paid, surplus, removed, gained, terms)
 
         t += 1
         if not itemises:  # then the days with nothing but income need only a short loop
             stop = valuation.review_sessions[review + 1] - start if review + 1 < reviews else count
-            if entry < ledger.action.size:
+            if entry < entries:
                 stop = min(stop, actions.day[ledger.action[entry]] - 1 - start)
             for day in range(np.uint64(t), np.uint64(stop)):
                 paid = -divisors[day + _ONE]
@@ -149,7 +151,10 @@ def chain_divisors(
     for t in range(count):
         levels[t] /= divisors[t]
     levels[0], divisors[0] = terms.start_level, out_chain.rebalanced[0]
-    return items
+    faulty = 0
+    for t in range(count):
+        faulty += not ((levels[t] > 0) & (levels[t] < np.inf))
+    return items, faulty == 0 and out_chain.rebalanced[-1] < np.inf
 
 
 @borrowing
@@ -236,7 +241,9 @@ def _note_income(
 
 @borrowing
 @helper
-def _rounding_surplus(shares: float, actions: Actions, effects: Effects, i: int, decimals: int) -> float:
+def _rounding_surplus(
+    shares: float, actions: Actions, effects: Effects, i: np.uint32, decimals: int
+) -> float:
     """The value that rounding adds to the shares that an action leaves or gives."""
     if decimals < 0 or actions.step[i] <= DISTRIBUTION:
         return 0.0

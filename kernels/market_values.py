@@ -49,6 +49,20 @@ def market_values(closes: Closes, portfolios: Portfolios) -> tuple[Floats, Longs
     return out, offsets
 
 
+@borrowing
+@kernel
+def append_values(block: Floats, offsets: Longs, shapes: Longs, out_next: Longs, out: Floats) -> None:
+    """Add a block's results to whole ones of these ``shapes``. ``out_next`` is each one's next column."""
+    for p in range(out_next.size):
+        groups, stride = shapes[p, 0], shapes[p, 1]
+        width = (offsets[p + 1] - offsets[p]) // groups
+        for group in range(groups):
+            part, whole = block[offsets[p] + group * width :], out[out_next[p] + group * stride :]
+            for column in range(width):
+                whole[column] = part[column]
+        out_next[p] += width
+
+
 # Some days of a review: its next span, the end of its spans, and where day 0 of group 0 would go.
 _NEXT, _END, _FIRST_DAY, _STOP_DAY, _ORIGIN, _WIDTH, _PORTFOLIO = range(7)
 

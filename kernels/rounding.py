@@ -48,9 +48,10 @@ def _rounded(value: float, scale: float) -> float:
     size = abs(value)
     units = np.floor(size * scale)
     tie = (units + 0.5) / scale * (1.0 - _SLACK if units < _MOST_UNITS_WITH_SLACK else 1.0)
-    units += 1.0 if (size >= tie) & (size != units / scale) else 0.0
+    below, above = units / scale, (units + 1.0) / scale  # both, so that no division waits for another
+    rounded = above if (size >= tie) & (size != below) else below
     has_digits_to_drop = (size * scale < 2.0**52) & (value != np.floor(value))  # NaN has none
-    return math.copysign(units / scale, value) if has_digits_to_drop else value
+    return math.copysign(rounded, value) if has_digits_to_drop else value
 
 
 @kernel

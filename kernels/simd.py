@@ -1,4 +1,4 @@
-"""A hand-laid LLVM loop for valuing holdings.
+"""A hand-laid LLVM loop for valuing holdings, and hints to the cache.
 
 A span is a few dozen days long. Left to itself, the compiler keeps the sums in memory and spends longer
 on overlap checks and remainders than on the vectors, and the hardware cannot guess which row comes next.
@@ -32,6 +32,17 @@ class Run(NamedTuple):
     at: int  # where the first day's sum is
     fetch_from: int  # each span fetches ``fetch_count`` more closes into the cache, from here on
     fetch_count: int  # if zero, it fetches those of a later span
+
+
+@intrinsic
+def fetch(_: Any, values: Any, position: Any) -> Any:
+    """Start to bring ``values[position]`` into the cache. It may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, at = (_unpacked(context, builder, *one) for one in zip(signature.args, arguments, strict=True))
+        _prefetch(builder, builder.gep(array.data, [at]), _FIRST_LEVEL)
+
+    return types.void(values, position), generate
 
 
 @intrinsic
@@ -154,6 +165,7 @@ def _splat(builder: Any, value: Any) -> Any:
 
 def _prefetch(builder: Any, address: Any, level: int) -> None:
     """This never faults, so the address may lie beyond the array."""
+    address = builder.bitcast(address, cgutils.voidptr_t)
     arguments = address, _I32(0), _I32(level), _I32(1)  # for reading, as data
     signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
     builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0"), arguments)

@@ -306,13 +306,13 @@ def _close(book: _Book, slots: int, changes: int, start: int, end: int, out: Spa
         firsts[place], stops[place] = start, end
     for position in range(slots):
         slot = np.uint32(book.order[position])
-        security, shares = book.member[slot], book.opening[slot]
-        book.slot_of[np.uint32(security)] = -1
-        if book.first_change[slot] < 0:
-            out.security[span], out.shares[span] = security, shares
-            span += np.uint64(shares != 0)
+        if book.first_change[slot] < 0 and book.opening[slot] != 0:
+            out.security[span], out.shares[span] = book.member[slot], book.opening[slot]
+            span += _ONE
         else:
             span = _write_changing(book, slot, start, end, out, span)
+    for security in book.member[:slots]:  # apart, since scattered stores hold up the loop above
+        book.slot_of[np.uint32(security)] = -1
     out.offsets[review + 1] = span
 
 

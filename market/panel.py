@@ -124,7 +124,9 @@ class Panel:
         return values
 
     def _runs(self, name: str, positions: Ints) -> Iterator[tuple[Field, slice]]:
-        edges = np.searchsorted(positions, [*(block.start for block in self.blocks), self.days.size])
+        # In the positions' own type, or NumPy would convert them all.
+        starts = np.array([*(block.start for block in self.blocks), self.days.size], np.int32)
+        edges = positions.searchsorted(starts).tolist()
         for block, first, stop in zip(self.blocks, edges, edges[1:], strict=False):
             if stop > first:
                 yield block.field(name), slice(first, stop)

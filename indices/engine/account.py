@@ -49,7 +49,7 @@ class EquityAccount:
         self.fx = leg.events.fx(variant.currency, leg.holdings.currencies)
         self.start = int(leg.holdings.sessions[0])
         self.is_standard = leg.basket.method.formula == "standard"
-        self.chain = self._chain(leg.income(variant), _NO_ITEMS)[0]
+        self.chain, _, self._is_sound = self._chain(leg.income(variant), _NO_ITEMS)
 
     @property
     def rebalances(self) -> Dates:
@@ -61,9 +61,9 @@ class EquityAccount:
 
     def fault(self) -> InputError | None:
         """Why some level is not a positive number, if so."""
-        chain, holdings, events = self.chain, self.holdings, self.events
-        if chain.level.min() > 0 and chain.level.max() + chain.rebalanced[-1] < np.inf:
+        if self._is_sound:
             return None
+        chain, holdings, events = self.chain, self.holdings, self.events
         sound = np.isfinite(chain.level) & (chain.level > 0)
         sound[holdings.sessions - self.start] &= np.isfinite(chain.rebalanced)
         spans = holdings.spans
@@ -153,7 +153,7 @@ class EquityAccount:
         )
         return sliced(items, slice(self._chain(income, items)[1]))
 
-    def _chain(self, income: Income, items: Items) -> tuple[Chain, int]:
+    def _chain(self, income: Income, items: Items) -> tuple[Chain, int, bool]:
         holdings, method = self.holdings, self.leg.basket.method
         valuation = Valuation(
             values=self.leg.values,
@@ -166,10 +166,10 @@ class EquityAccount:
         resumed = self.leg.basket.resumed
         start = resumed.positions[self.variant][:2] if resumed else (float(self.variant.start_level), np.nan)
         terms = Terms(*start, method.share_decimals, method.divisor_decimals)
-        level, divisor = arena.empty((2, self.leg.dates.size + 1))
-        chain = Chain(level[:-1], divisor, np.empty(holdings.sessions.size))
+        both = arena.empty((2, self.leg.dates.size + 1))
+        chain = Chain(both[0, :-1], both[1], np.empty(holdings.sessions.size))
         events = holdings.ledger, self.events.actions, self.effects
-        return chain, chain_divisors(valuation, income, *events, terms, chain, items)
+        return chain, *chain_divisors(valuation, income, *events, terms, chain, items)
 
     def _session(self, date: dt.date) -> int:
         if as_day(date) < self.leg.dates[0]:

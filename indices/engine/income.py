@@ -61,7 +61,7 @@ def _collect(
     first_row = rows[np.concatenate([days[:-1] for days in starts])]
     stop_row = rows[np.concatenate([days[1:] for days in starts])]
     review = np.arange(till.size) + (first_reviews - counts.cumsum() + counts)[till]
-    periods = sliced(Periods(first_row, stop_row, review, till), np.lexsort((stop_row, first_row)))
+    periods = sliced(Periods(first_row, stop_row, review, till), np.argsort(-first_row))
 
     sums, codes = arena.empty(edges[-1]), events.market.currency_codes
     found = collect_dividends(

@@ -7,7 +7,7 @@ import numpy as np
 from indexcast.indices.engine.leg import Leg
 from indexcast.kernels import arena
 from indexcast.kernels.jit import Floats, Longs
-from indexcast.kernels.market_values import Closes, Portfolios, market_values
+from indexcast.kernels.market_values import Closes, Portfolios, append_values, market_values
 from indexcast.kernels.positions import Spans
 from indexcast.market.pages import shed_pages
 from indexcast.market.tasks import Mapper
@@ -31,17 +31,14 @@ def value_legs(legs: Sequence[Leg], pooled: Spans, mapper: Mapper) -> None:
     memory = max(closes.values.nbytes for closes in shards)
     valued = mapper.map(value_block, shards, shared=portfolios, label="market values", memory=memory)
 
-    for leg in legs:
-        days = leg.holdings.starts
-        leg.values = arena.empty((leg.holdings.currencies.size, days[-1] - days[0] + days.size - 2))
-    filled = [0] * len(legs)
-    for values, offsets in valued:
-        edges = offsets.tolist()
-        for number, leg in enumerate(legs):
-            if edges[number] < edges[number + 1]:
-                part = values[edges[number] : edges[number + 1]].reshape(len(leg.values), -1)
-                leg.values[:, filled[number] : filled[number] + part.shape[1]] = part
-                filled[number] += part.shape[1]
+    columns = [days[-1] - days[0] + days.size - 2 for days in starts]
+    shapes = np.column_stack([[leg.holdings.currencies.size for leg in legs], columns])
+    edges = np.r_[0, shapes.prod(axis=1).cumsum()]
+    values, next_columns = arena.empty(edges[-1]), edges[:-1].copy()
+    for block, offsets in valued:
+        append_values(block, offsets, shapes, next_columns, values)
+    for leg, own, shape in zip(legs, np.split(values, edges[1:-1]), shapes.tolist(), strict=True):
+        leg.values = own.reshape(shape)
 
 
 def value_block(portfolios: Portfolios, closes: Closes) -> tuple[Floats, Longs]:
