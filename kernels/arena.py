@@ -4,7 +4,9 @@ NumPy asks the system for huge pages only from 4 MB on. Smaller fresh arrays are
 time, which takes longer than a kernel needs to fill them. A block lives as long as any array cut from it.
 """
 
+import contextlib
 import math
+import mmap
 import threading
 from typing import Any
 
@@ -25,7 +27,15 @@ def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArra
         return np.empty(shape, dtype)
     free = getattr(_current, "free", None)
     if free is None or free.size < size:
-        block = np.empty(_BLOCK + _HUGE_PAGE, np.uint8)
-        free = block[-block.ctypes.data % _HUGE_PAGE :][:_BLOCK]
+        free = _new_block()
     _current.free = free[size + -size % _CACHE_LINE :]
     return np.ndarray(shape, dtype, free)
+
+
+def _new_block() -> NDArray[np.uint8]:
+    """Straight from the system: the heap is soon littered with small pages, which rule out huge ones."""
+    memory = mmap.mmap(-1, _BLOCK + _HUGE_PAGE, access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):  # where there are no huge pages
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    block = np.frombuffer(memory, np.uint8)
+    return block[-block.ctypes.data % _HUGE_PAGE :][:_BLOCK]

@@ -1,5 +1,6 @@
 """A table in the form of ``Market.actions``, made ready for the kernels."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -7,34 +8,41 @@ import polars as pl
 import pyarrow as pa
 
 from indexcast.kernels.actions import Actions
-from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
+from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, Longs
 from indexcast.market.actions import KIND, steps_for
 from indexcast.market.calendars import Dates
+from indexcast.market.objects import as_arrow
 
 
 class ActionArrays:
-    """Arrays are by row. The sparse columns stay in Arrow, as few of their rows are ever wanted."""
+    """Arrays are by row. A stored table is not copied, and few rows of its sparse columns are ever read."""
 
-    def __init__(self, table: pl.DataFrame) -> None:
-        self.table = table
-        self._in_arrow: dict[str, pa.Array] = {}
-        self.ex_date: Ints = table["ex_date"].to_physical().to_numpy()
-        self.security: Ints = table["security"].to_numpy()
-        self.other: Ints = table["other"].to_numpy()
-        self.kind: Bytes = table["kind"].cast(KIND).to_physical().to_numpy()
+    def __init__(self, actions: pa.Table | pl.DataFrame) -> None:
+        self._arrow = as_arrow(actions) if isinstance(actions, pl.DataFrame) else actions
+        self.ex_date: Ints = self._column("ex_date").view(pa.int32()).to_numpy()
+        self.security: Ints = self._column("security").to_numpy()
+        self.other: Ints = self._column("other").to_numpy()
+        self.kind: Bytes = _in_todays_order(self._column("kind").dictionary_encode())
 
-        is_stated = table["currency"].is_not_null()
-        stated = table["currency"].filter(is_stated).cast(pl.String).to_arrow().dictionary_encode()
-        self.units: list[str] = stated.dictionary.to_pylist()
-        self.unit = np.full(table.height, -1, np.int16)  # among those; -1 for the security's currency
-        self.unit[is_stated.to_numpy()] = stated.indices.to_numpy()
+    @functools.cached_property
+    def table(self) -> pl.DataFrame:
+        return pl.DataFrame(self._arrow)
+
+    def has(self, name: str) -> bool:
+        return bool(self._arrow[name].null_count < self.kind.size)
+
+    def lacks(self, name: str) -> Flags:
+        return self._column(name).is_null().to_numpy(zero_copy_only=False)
 
     def floats(self, name: str, rows: Ints | None = None) -> Floats:
         """NaN where not given."""
-        if name not in self._in_arrow:
-            self._in_arrow[name] = self.table[name].to_arrow()
-        column = self._in_arrow[name]
-        return (column if rows is None else column.take(rows)).to_numpy(zero_copy_only=False)
+        return self._column(name, rows).to_numpy(zero_copy_only=False)
+
+    def coded(self, name: str, rows: Ints | None = None) -> tuple[list[str], Ints]:
+        """The names in a column, and each row's position among them: one beyond the last for none."""
+        column = self._column(name, rows).dictionary_encode()
+        names = column.dictionary.to_pylist()
+        return names, column.indices.cast(pa.int32()).fill_null(len(names)).to_numpy()
 
     def for_kernels(
         self,
@@ -49,7 +57,7 @@ class ActionArrays:
         Terms are converted into each security's own currency at the ``rate`` of the day before.
         """
         ex_date, security, other = (column.take(rows) for column in (self.ex_date, self.security, self.other))
-        kind, unit = self.kind.take(rows), self.unit.take(rows)
+        units, unit = self.coded("currency", rows)
         edges = ex_date.searchsorted(days.astype(np.int32), side="right")
         day = np.repeat(np.arange(1, days.size, dtype=np.int32), edges[1:] - edges[:-1])
 
@@ -63,10 +71,10 @@ class ActionArrays:
                     found[chosen] = rate(names[source], currencies[home], days)[day[chosen] - 1]
             return found
 
-        foreign, paired = np.flatnonzero(unit >= 0), np.flatnonzero(other >= 0)
-        terms_fx = rates(foreign, self.units, unit[foreign].astype(np.int32))
+        foreign, paired = np.flatnonzero(unit < len(units)), np.flatnonzero(other >= 0)
+        terms_fx = rates(foreign, units, unit[foreign])
         return Actions(
-            step=steps_for(kind, other),
+            step=steps_for(self.kind.take(rows), other),
             ex_date=ex_date,
             day=day,
             security=security,
@@ -76,3 +84,15 @@ class ActionArrays:
             price=self.floats("price", rows) * terms_fx,
             other_fx=rates(paired, currencies, currency_codes[other[paired]]),
         )
+
+    def _column(self, name: str, rows: Ints | None = None) -> pa.Array:
+        column = self._arrow[name]
+        whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+        return whole if rows is None else whole.take(rows)
+
+
+def _in_todays_order(kinds: pa.DictionaryArray) -> Bytes:
+    """Positions in ``KIND``. Another release may have stored them in another order."""
+    if kinds.dictionary.to_pylist() == KIND.categories.to_list():
+        return kinds.indices.to_numpy().astype(np.uint8, copy=False)
+    return pl.Series(kinds.dictionary_decode()).cast(KIND).to_physical().to_numpy()

@@ -209,11 +209,11 @@ def in_order(actions: pl.DataFrame) -> pl.DataFrame:
     return actions.sort(keys)
 
 
-def stored_between(table: pa.Table, first: np.datetime64, last: np.datetime64) -> pl.DataFrame:
+def stored_between(table: pa.Table, first: np.datetime64, last: np.datetime64) -> pa.Table:
     """The rows of a stored ``Market.actions`` with an ex-date from ``first`` to ``last``."""
     ex_dates = table["ex_date"].cast(pa.int32()).to_numpy()
     start, stop = ex_dates.searchsorted(np.array([first, last + 1]).astype(np.int32)).tolist()
-    return pl.DataFrame(table.slice(start, stop - start))
+    return table.slice(start, stop - start)
 
 
 def since(actions: pl.DataFrame, first: np.datetime64) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats, Ints
@@ -67,7 +68,6 @@ class Market:
         self.to = to
         self.manifest: Mapping[str, Any] = store.document(snapshot)
         self._tables: dict[str, pl.DataFrame] = {}
-        self._later_actions: tuple[np.datetime64, pl.DataFrame] | None = None
         self._outlines: dict[str, Outline] = {}
         self._quoted: dict[str, Quoted] = {}
 
@@ -204,12 +204,13 @@ class Market:
         """All but the regular dividends."""
         return action_rows.rare(self.store, self.manifest["derived"]["actions"])
 
-    def actions_from(self, first: np.datetime64) -> pl.DataFrame:
-        """The rows of ``actions`` from an ex-date on. The earliest that was asked for stay in memory."""
-        if self._later_actions is None or self._later_actions[0] > first:
-            stored = self.store.arrow(self.manifest["derived"]["actions"])
-            self._later_actions = first, action_rows.stored_between(stored, first, _LATEST)
-        return action_rows.since(self._later_actions[1], first)
+    def actions_from(self, first: np.datetime64) -> pa.Table:
+        """The rows of ``actions`` from an ex-date on, as they are stored."""
+        return action_rows.stored_between(self._stored_actions, first, _LATEST)
+
+    @functools.cached_property
+    def _stored_actions(self) -> pa.Table:
+        return self.store.arrow(self.manifest["derived"]["actions"])
 
     @functools.cached_property
     def suspicions(self) -> pl.DataFrame:

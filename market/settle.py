@@ -127,12 +127,12 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
 
 def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:
     eve = np.datetime64(earlier["day"]) if earlier else days[0] - 1
-    table = action_rows.stored_between(setting.action_table, eve + 1, days[-1])
-    rows = np.arange(table.height, dtype=np.int32)
-    actions = ActionArrays(table).for_kernels(rows, np.r_[eve, days], *setting.currencies, setting.rate)
+    own = ActionArrays(action_rows.stored_between(setting.action_table, eve + 1, days[-1]))
+    rows = np.arange(own.kind.size, dtype=np.int32)
+    actions = own.for_kernels(rows, np.r_[eve, days], *setting.currencies, setting.rate)
     insolvent, ex_dates = setting.insolvencies
     return _Terms(
-        table,
+        own.table,
         actions._replace(day=actions.day - 1),
         _overrides_within(days, setting),
         setting.spells.within(days, setting.rate),

@@ -173,7 +173,7 @@ class Events:
         first = np.r_[ends[0], ends]
         # A span may stop on the day after the session that follows the data.
         day_rows = np.repeat(first.astype(np.int32), np.diff(self.days, prepend=-1, append=self.days[-1] + 1))
-        dividends = Dividends(first, day_rows, *arena.empty((2, payouts.table.height), np.int32))
+        dividends = Dividends(first, day_rows, *arena.empty((2, payouts.kind.size), np.int32))
         is_regular = (
             payouts.is_regular if self.view.formula == "divisor" else np.zeros_like(payouts.is_regular)
         )
@@ -190,13 +190,14 @@ class Events:
         others = actions.other[paired]
         # A company that is new on the ex-date is worth that day's price, or else its theoretical one.
         theoretical = actions.price[paired] / actions.other_fx[paired]
-        days = np.r_[eves[paired], self.days[actions.day[paired]]]
         candidates = np.where(theoretical > 0, theoretical, steps.PLACEHOLDER_PRICE)
-        for known in self.prices(days, np.r_[others, others]).reshape(2, -1)[::-1]:
+        days = np.concatenate([eves, self.days[actions.day[paired]], eves[paired]])
+        closes = self.prices(days, np.concatenate([actions.security, others, others]))
+        for known in closes[eves.size :].reshape(2, -1):  # the eve's comes last, and so prevails
             candidates = np.where(np.isnan(known), candidates, known)
         other_closes = np.zeros(eves.size)
         other_closes[paired] = candidates
-        return self.prices(eves, actions.security), other_closes
+        return closes[: eves.size], other_closes
 
 
 def refuse(market: Market, actions: pl.DataFrame, cause: str, remedy: str) -> None:

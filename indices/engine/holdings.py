@@ -85,10 +85,7 @@ def hold(basket: Basket, events: Events, effects: Effects, notional: float, pool
             Problem(f"{basket.id} has no member left", "End it earlier, or give it new members", date=date)
         )
 
-    ledger, held_currencies = (
-        sliced(ledger, slice(entries)),
-        np.flatnonzero(currencies).astype(np.int32),
-    )
+    ledger, held_currencies = sliced(ledger, slice(entries)), currencies.nonzero()[0].astype(np.int32)
     if basket.method.constant_shares:
         _refuse_unvalued_spin_offs(events, ledger)
     return Holdings(

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from indexcast.indices.engine.plan import Variant
 from indexcast.kernels import arena
@@ -18,11 +19,11 @@ _KINDS_OF_CASH = 4
 
 
 class Payouts(ActionArrays):
-    def __init__(self, actions: pl.DataFrame, withholding: pl.DataFrame | None) -> None:
+    def __init__(self, actions: pa.Table | pl.DataFrame, withholding: pl.DataFrame | None) -> None:
         super().__init__(actions)
         self._withholding = withholding
-        self.is_regular = (self.kind == CASH_DIVIDEND) & (self.unit < 0)
-        self.cash = arena.empty((_KINDS_OF_CASH, actions.height))
+        self.is_regular = (self.kind == CASH_DIVIDEND) & self.lacks("currency")
+        self.cash = arena.empty((_KINDS_OF_CASH, self.kind.size))
         self._kinds: dict[tuple[bool, str | None], int] = {}
         self._taxes: dict[str | None, Floats] = {}
 
@@ -40,7 +41,7 @@ class Payouts(ActionArrays):
         if investor not in self._taxes:
             starts, rates = self._listed_rates(investor)
             eras = np.searchsorted(self.ex_date, starts)
-            self._taxes[investor] = found = arena.empty(self.table.height)
+            self._taxes[investor] = found = arena.empty(self.kind.size)
             withhold(rates, np.r_[0, eras[1:], found.size], self._countries[1], self._own_rates, found)
         return self._taxes[investor]
 
@@ -58,17 +59,11 @@ class Payouts(ActionArrays):
 
     @functools.cached_property
     def _own_rates(self) -> Floats:
-        return self.floats("withholding") if self.table["withholding"].count() else np.empty(0)
+        return self.floats("withholding") if self.has("withholding") else np.empty(0)
 
     @functools.cached_property
     def _countries(self) -> tuple[list[str], Ints]:
-        """Their names, and each action's position among them: one beyond the last for none."""
-        country = self.table["country"]
-        if not isinstance(country.dtype, pl.Enum):
-            country = country.cast(pl.String).cast(pl.Enum(country.drop_nulls().cast(pl.String).unique()))
-        assert isinstance(country.dtype, pl.Enum)
-        names = country.dtype.categories.to_list()
-        return names, country.to_physical().fill_null(len(names)).to_numpy().astype(np.int32)
+        return self.coded("country")
 
     def _listed_rates(self, investor: str | None) -> tuple[Ints, Floats]:
         """The days on which any rate changes, and from each on the rate of every country."""
