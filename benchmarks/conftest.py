@@ -69,6 +69,7 @@ def ratio(benchmark, request):
             verdict = agree(*answers)  # None from a check that asserts for itself
             assert verdict is None or verdict, f"{work}: the answer differs from that of {against}"
         del answers
+        os.sync()  # or the set-up's gigabytes are written out while either side is being timed
 
         their_times = []
 

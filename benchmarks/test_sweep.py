@@ -1,5 +1,6 @@
 """10,000 capped variants of a 500-member index over 25 years, as a whole command. The market is synthetic."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -126,7 +127,7 @@ def test_against_vectorbt(ratio, study, against, calculate, targets):
 
 
 @pytest.mark.parametrize("variants", [10_000, 40_000])
-def test_memory_does_not_grow_with_the_grid(figure, study, variants):
+def test_memory_does_not_grow_with_the_grid(figure, benchmark, study, variants):
     def peak_gigabytes():
         study.clear()
         command, peak = study.start(variants), 0
@@ -145,5 +146,6 @@ def test_memory_does_not_grow_with_the_grid(figure, study, variants):
         peak_gigabytes,
         "GB",
         at_most=3,
-        note="all its processes together",
     )
+    executor = json.loads((study.out / "run.json").read_text())["execution"]["kind"]
+    benchmark.extra_info["note"] = f"all its processes together; `--executor auto` ended on `{executor}`"
