@@ -32,6 +32,14 @@ def empty(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArra
     return np.ndarray(shape, dtype, free)
 
 
+def end_to_end(shapes: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.int64], list[NDArray[Any]]]:
+    """Empty arrays of these shapes, for one kernel to fill: the whole, their edges in it, and each one."""
+    edges = np.r_[0, shapes.prod(axis=1).cumsum()]
+    whole = empty(edges[-1])
+    parts = zip(np.split(whole, edges[1:-1]), shapes.tolist(), strict=True)
+    return whole, edges, [part.reshape(shape) for part, shape in parts]
+
+
 def _new_block() -> NDArray[np.uint8]:
     """Straight from the system: the heap is soon littered with small pages, which rule out huge ones."""
     memory = mmap.mmap(-1, _BLOCK + _HUGE_PAGE, access=mmap.ACCESS_COPY)

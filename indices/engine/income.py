@@ -48,7 +48,7 @@ def _collect(
             for holdings, _, kinds in claims
         ]
     )
-    edges = np.r_[0, shapes.prod(axis=1).cumsum()]
+    sums, edges, by_claim = arena.end_to_end(shapes)
     kinds = np.zeros((len(claims), shapes[:, 0].max()), np.int32)
     for row, claim in zip(kinds, claims, strict=True):
         row[: len(claim.kinds)] = claim.kinds
@@ -63,9 +63,8 @@ def _collect(
     review = np.arange(till.size) + (first_reviews - counts.cumsum() + counts)[till]
     periods = sliced(Periods(first_row, stop_row, review, till), np.argsort(-first_row))
 
-    sums, codes = arena.empty(edges[-1]), events.market.currency_codes
+    codes = events.market.currency_codes
     found = collect_dividends(
         events.dividends, events.payouts.cash, spans, codes, periods, tills, sums, receipts
     )
-    parts = zip(np.split(sums, edges[1:-1]), shapes.tolist(), found.tolist(), strict=True)
-    return [Paid(part.reshape(shape), count) for part, shape, count in parts]
+    return [Paid(*paid) for paid in zip(by_claim, found.tolist(), strict=True)]

@@ -33,12 +33,12 @@ def value_legs(legs: Sequence[Leg], pooled: Spans, mapper: Mapper) -> None:
 
     columns = [days[-1] - days[0] + days.size - 2 for days in starts]
     shapes = np.column_stack([[leg.holdings.currencies.size for leg in legs], columns])
-    edges = np.r_[0, shapes.prod(axis=1).cumsum()]
-    values, next_columns = arena.empty(edges[-1]), edges[:-1].copy()
+    values, edges, by_leg = arena.end_to_end(shapes)
+    next_columns = edges[:-1].copy()
     for block, offsets in valued:
         append_values(block, offsets, shapes, next_columns, values)
-    for leg, own, shape in zip(legs, np.split(values, edges[1:-1]), shapes.tolist(), strict=True):
-        leg.values = own.reshape(shape)
+    for leg, own in zip(legs, by_leg, strict=True):
+        leg.values = own
 
 
 def value_block(portfolios: Portfolios, closes: Closes) -> tuple[Floats, Longs]:
