@@ -31,7 +31,8 @@ def check(data: Data, *, progress: Progress | None = None) -> Run:
         findings.raise_problems()
         results = Results(market.notices)
         if market.has("prices"):
-            suspicions = market.suspicions.with_columns(market.equities.names(market.suspicions["security"]))
+            suspicions = market.suspicions()
+            suspicions = suspicions.with_columns(market.equities.names(suspicions["security"]))
             results.add(Outcome(tables={"warnings": suspicions.sort("date", "security")}))
         tables = {
             "tables": _contents(market).to_arrow(),

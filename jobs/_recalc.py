@@ -113,7 +113,7 @@ def _likely_needed(market: Market) -> Iterator[str]:
     manifest = market.manifest
     last = [years[-1] for years in manifest["quotes"].values()]
     eves = [panel["blocks"][-2:-1] for panel in manifest["panels"].values()]
-    return objects_in([last, market.digest("securities"), manifest["derived"].get("actions"), eves])
+    return objects_in([last, market.parts("securities"), eves])
 
 
 def _cut_short_at(market: Market) -> dt.date | None:

@@ -8,7 +8,6 @@ from indexcast.kernels import actions as steps
 from indexcast.kernels.jit import Bytes, Ints
 from indexcast.market.fx import major_currency, units_per_major
 from indexcast.market.listings import codes_of, dated, value_by_code
-from indexcast.market.objects import Objects
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
@@ -101,27 +100,35 @@ def spin_offs(table: pl.DataFrame) -> pl.DataFrame:
 
 def prepare(
     table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, securities: pl.DataFrame | None
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """``Market.actions`` from checked rows, and the suspicions that they raise. Names may be Categorical."""
-    actions, repeats = _without_repeats(in_order(_in_codes(table, listings, units, securities)))
-    return actions, pl.concat([repeats, _ignored_terms(actions)])
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """``Market.actions`` from checked rows, the suspicions that they raise, and the rows that have no prices.
+
+    Names may be Categorical.
+    """
+    ids = pl.Enum(listings["security"])
+    coded = table.with_columns(codes_of(table[name], ids) for name in ("security", "other"))
+    unpriced = table.select("ex_date", "security").filter(coded["security"].is_null())
+    actions = _in_codes(coded.drop_nulls("security"), ids, listings, units, securities)
+    actions, repeats = _without_repeats(in_order(actions))
+    return actions, pl.concat([repeats, _ignored_terms(actions)]), unpriced
 
 
 def _in_codes(
-    table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, securities: pl.DataFrame | None
+    table: pl.DataFrame,
+    ids: pl.Enum,
+    listings: pl.DataFrame,
+    units: pl.DataFrame,
+    securities: pl.DataFrame | None,
 ) -> pl.DataFrame:
     """By look-ups in codes: joins on names would copy every column of millions of rows several times."""
-    ids = pl.Enum(listings["security"])
-    table = table.with_columns(codes_of(table[name], ids) for name in ("security", "other"))
-    table = table.drop_nulls("security")
     histories = units, dated(securities, "country")
     table = table.with_columns(
         value_by_code(table["security"], table["ex_date"], one, ids) for one in histories
     )
     table = table.with_columns(
         _kind.cast(KIND),
-        *(_as_enum(table[name]) for name in ("country", FILE)),
-        home=_as_enum(listings["currency"]).gather(table["security"]),
+        *(as_enum(table[name]) for name in ("country", FILE)),
+        home=as_enum(listings["currency"]).gather(table["security"]),
         other_quoted=listings["first_quote"].gather(table["other"]),
     )
     unit = pl.coalesce(pl.col("currency").cast(pl.String), pl.col("unit").cast(pl.String))
@@ -167,7 +174,7 @@ def _ignored_terms(actions: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _as_enum(column: pl.Series) -> pl.Series:
+def as_enum(column: pl.Series) -> pl.Series:
     return column.cast(pl.Enum(column.unique().drop_nulls().cast(pl.String).sort()))
 
 
@@ -220,8 +227,3 @@ def since(actions: pl.DataFrame, first: np.datetime64) -> pl.DataFrame:
     return actions.slice(
         int(actions["ex_date"].to_physical().to_numpy().searchsorted(first.astype(np.int32)))
     )
-
-
-def rare(store: Objects, actions: str) -> pl.DataFrame:
-    """All but the regular dividends of a stored ``Market.actions``."""
-    return store.table_once(("rare", actions), lambda: store.table(actions).filter(_kind != "cash_dividend"))

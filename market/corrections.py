@@ -20,6 +20,7 @@ from indexcast.market.schema import FILE, ROW, Column, TableSchema
 from indexcast.market.snapshot import Inputs, take_snapshot
 from indexcast.market.store import Store
 from indexcast.market.tables import ACTIONS, PRICES
+from indexcast.market.yearly import Parts, put_parts, read_parts, year_name
 
 OPERATION, REASON = "operation", "reason"
 _OPERATION = Column(OPERATION, choices=("add", "replace", "delete"), synonyms=("op",))
@@ -47,7 +48,9 @@ def corrected(market: Market, corrections: Data, store: Store) -> tuple[Market, 
         if name in QUOTE_TABLES:
             inputs.quotes[name] = _correct_quotes(market, store, schema, rows, findings)
         else:
-            inputs.tables[name] = store.put_table(_correct_table(market, schema, rows, findings))
+            old, others = _years_concerned(market, schema, rows)
+            new = _correct_table(market, schema, old, rows, findings)
+            inputs.tables[name] = put_parts(store, new, schema, others)
     folders_change = _correct_folders(corrections, inputs, store, findings)
     if not read and not folders_change and not findings.problems:
         hints = " ".join(notice.message for notice in findings.notices).rstrip(".")
@@ -107,12 +110,25 @@ def _correct_quotes(
     return corrected_years
 
 
+def _years_concerned(
+    market: Market, schema: TableSchema, rows: pl.DataFrame
+) -> tuple[pl.DataFrame | None, Parts]:
+    """The stored rows of the years that are corrected and of the last, and the other years' parts."""
+    parts = market.parts(schema.name)
+    if schema.yearly_by and parts:
+        years = {*map(year_name, rows[schema.yearly_by].dt.year().unique()), max(parts)}
+        old = read_parts(market.store, (digest for year, digest in parts.items() if year in years))
+        # All years have the same columns, so a new one concerns them all.
+        if set(rows.drop(OPERATION, REASON).schema.items()) <= set(old.schema.items()):
+            return old, {year: digest for year, digest in parts.items() if year not in years}
+    return market.table(schema.name), {}
+
+
 def _correct_table(
-    market: Market, schema: TableSchema, rows: pl.DataFrame, findings: Findings
+    market: Market, schema: TableSchema, old: pl.DataFrame | None, rows: pl.DataFrame, findings: Findings
 ) -> pl.DataFrame:
     declared = {column.name for column in schema.columns}
     extra = [name for name in (OPERATION, REASON) if name not in declared]
-    old = market.table(schema.name)
     old = rows.drop(extra).clear() if old is None else old
     for name in set(rows.columns) - {*old.columns, *declared, *extra}:
         findings.reject(

@@ -13,6 +13,7 @@ from indexcast.market.objects import Objects
 from indexcast.market.quotes import Year, carried_field, quotes_at
 from indexcast.market.schema import FILE, ROW, TableSchema
 from indexcast.market.tables import ACTIONS
+from indexcast.market.yearly import read_parts
 
 # Of each table, or each year of quotes. The counts still cover them all.
 MOST_LISTED = 50_000
@@ -60,15 +61,17 @@ def differences(
 def _table_pairs(
     old: Market, new: Market, schema: TableSchema
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, int]]:
-    if old.digest(schema.name) != new.digest(schema.name):
-        tables = [table for market in (old, new) if (table := market.table(schema.name)) is not None]
-        every_column = pl.concat([table.clear() for table in tables], how="diagonal_relaxed").drop(FILE, ROW)
-        before, after = (
-            every_column
-            if table is None
-            else pl.concat([every_column, table.drop(FILE, ROW)], how="diagonal_relaxed")
-            for table in (old.table(schema.name), new.table(schema.name))
-        )
+    theirs, ours = (market.parts(schema.name).values() for market in (old, new))
+    differing = [
+        [digest for digest in one if digest not in other] for one, other in ((theirs, ours), (ours, theirs))
+    ]
+    if any(differing):
+        tables = [
+            read_parts(old.store, digests).drop(FILE, ROW) if digests else pl.DataFrame()
+            for digests in differing
+        ]
+        every_column = pl.concat([table.clear() for table in tables], how="diagonal_relaxed")
+        before, after = (pl.concat([every_column, table], how="diagonal_relaxed") for table in tables)
         if "base" in before:
             before, after = (
                 table.with_columns(pl.col("base").fill_null(DEFAULT_BASE)) for table in (before, after)

@@ -1,7 +1,8 @@
 """Exchange rates between any two currencies on any day, from whichever pairs the user has."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from indexcast.market.objects import Arrays, Objects
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
+from indexcast.market.yearly import read_parts
 
 MINOR_UNITS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
 MINOR_PER_MAJOR = 100.0
@@ -47,13 +49,16 @@ class _Leg(NamedTuple):
 class Rates:
     """The ``fx`` table, ready to be asked for a pair. The latest rate on or before a day holds."""
 
-    def __init__(self, table: pl.DataFrame | Arrays | None, fresh_days: int = FRESH_DAYS) -> None:
+    def __init__(self, table: pl.DataFrame | list[Arrays] | None, fresh_days: int = FRESH_DAYS) -> None:
         self._fresh_days = fresh_days
-        quotes = table if isinstance(table, dict) else _by_pair(table)
-        dates, rates = (np.split(quotes[name], quotes["stops"]) for name in ("dates", "rates"))
+        pieces = defaultdict(list)
+        for quotes in table if isinstance(table, list) else [_by_pair(table)]:
+            edges = itertools.pairwise([0, *quotes["stops"].tolist()])
+            for pair, (first, stop) in zip(quotes["pairs"].tolist(), edges, strict=True):
+                pieces[tuple(pair)].append((quotes["dates"][first:stop], quotes["rates"][first:stop]))
         self._quotes: dict[tuple[str, str], tuple[Longs, Floats]] = {
-            tuple(pair): rows
-            for pair, rows in zip(quotes["pairs"].tolist(), zip(dates, rates, strict=True), strict=False)
+            pair: (np.concatenate([dates for dates, _ in own]), np.concatenate([rates for _, rates in own]))
+            for pair, own in pieces.items()
         }
         self._neighbours: dict[str, list[_Leg]] = defaultdict(list)
         for pair in sorted(self._quotes):
@@ -61,9 +66,13 @@ class Rates:
             self._neighbours[pair[1]].append(_Leg(pair[0], pair, inverted=True))
 
     @classmethod
-    def stored(cls, store: Objects, table: str | None) -> "Rates":
-        """From a table in the store."""
-        return cls(store.arrays_once(("fx", table), lambda: _by_pair(store.table(table))) if table else None)
+    def stored(cls, store: Objects, parts: Sequence[str]) -> "Rates":
+        """From the parts of a table in the store. The last changes daily, and so is kept apart."""
+
+        def quotes(some: Sequence[str]) -> Arrays:
+            return store.arrays_once(("fx", some), lambda: _by_pair(read_parts(store, some)))
+
+        return cls([quotes(some) for some in (parts[:-1], parts[-1:]) if some])
 
     def on(self, days: Dates, decimals: int = UNROUNDED) -> "DailyRates":
         """``decimals`` rounds each rate as it is quoted, before it is inverted or crossed."""

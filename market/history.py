@@ -68,8 +68,10 @@ class ShareCounts:
     @classmethod
     def of(cls, market: Market) -> "ShareCounts":
         store, derived = market.store, market.manifest["derived"]
-        # Most changes to the actions are new dividends, which leave these as they are.
-        events = store.arrays_once(("share events", derived["actions"]), lambda: _events(market.rare_actions))
+        # Most changes to the actions leave these as they are.
+        events = store.arrays_once(
+            ("share events", derived["rare_actions"]), lambda: _events(market.rare_actions)
+        )
         key = (
             "shares",
             market.digest("shares"),

@@ -25,6 +25,7 @@ from indexcast.market.schema import FILE, ROW, TableSchema
 from indexcast.market.snapshot import Inputs, take_snapshot
 from indexcast.market.store import Store
 from indexcast.market.tables import ACTIONS, PRICES
+from indexcast.market.yearly import Parts, put_parts
 
 Progress = Callable[[str, int, int | None], None]
 
@@ -174,11 +175,11 @@ def _stamps(paths: Iterable[Path]) -> list[tuple[int, int]]:
     return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, paths)]
 
 
-def _read_table(source: Source, schema: TableSchema, store: Store, findings: Findings) -> str:
+def _read_table(source: Source, schema: TableSchema, store: Store, findings: Findings) -> Parts:
     table = source.read(schema, findings)
     assert table is not None
     table = in_key_order(table, schema)  # the unsorted one goes before storing makes its copies
-    return store.put_table(table)
+    return put_parts(store, table, schema)
 
 
 def _read_quotes(source: Source, schema: TableSchema, store: Store, findings: Findings) -> list[Year]:

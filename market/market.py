@@ -14,22 +14,26 @@ from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Floats, Ints
 from indexcast.kernels.rounding import UNROUNDED
+from indexcast.market import action_years
 from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import Rates
 from indexcast.market.listings import positions_in
 from indexcast.market.notices import from_stored
-from indexcast.market.objects import Arrays, Objects, PortableObjects, objects_in
+from indexcast.market.objects import Arrays, Objects, PortableObjects, digest_of, objects_in
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.store import Store
+from indexcast.market.yearly import Parts, as_one_arrow, read_parts, within
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _forgetters: list[Callable[[], None]] = []
 
-_LATEST = np.datetime64("9999-12-30")
+_EARLIEST, _LATEST = np.datetime64("0001-01-01"), np.datetime64("9999-12-30")
+# Joining so many costs less than joining them all, whenever one has changed.
+_FEW_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,7 @@ class Market:
         self._tables: dict[str, pl.DataFrame] = {}
         self._outlines: dict[str, Outline] = {}
         self._quoted: dict[str, Quoted] = {}
+        self._suspicions: dict[tuple[str, ...], pl.DataFrame] = {}
 
     def until(self, to: dt.date | None) -> "Market":
         """The same market with no prices after ``to``."""
@@ -100,12 +105,17 @@ class Market:
 
     def passing_table(self, name: str, columns: Collection[str] | None = None) -> pl.DataFrame | None:
         """As ``table``, or those of ``columns`` that it has, but it does not stay in memory."""
-        if name not in self.manifest["tables"]:
+        if not (parts := self.parts(name).values()):
             return None
         if columns is None:
-            return self.store.table(self.manifest["tables"][name])
-        arrow = self.store.arrow(self.manifest["tables"][name])
+            return read_parts(self.store, parts)
+        arrow = as_one_arrow(self.store, parts)
         return pl.DataFrame(arrow.select([column for column in arrow.column_names if column in columns]))
+
+    def parts(self, name: str) -> Parts:
+        """The objects that hold an input table: none if the data lacks it."""
+        parts: Parts = self.manifest["tables"].get(name, {})
+        return parts
 
     def outline(self, name: str) -> Outline:
         """Of an input table, without reading it each time."""
@@ -128,7 +138,7 @@ class Market:
 
     def digest(self, *names: str) -> list[str | None]:
         """Content hashes of input tables, for the keys of tasks that depend on them."""
-        return [self.manifest["tables"].get(name) for name in names]
+        return [digest_of(parts) if (parts := self.parts(name)) else None for name in names]
 
     def quoted(self, name: str) -> Quoted:
         """A price table: ``prices``, or a family's own such as ``bond_prices``."""
@@ -182,7 +192,7 @@ class Market:
 
     @functools.cached_property
     def fx(self) -> Rates:
-        return Rates.stored(self.store, self.digest("fx")[0])
+        return Rates.stored(self.store, list(self.parts("fx").values()))
 
     def fx_into(self, target: str, days: Dates, unstated: str, decimals: int = UNROUNDED) -> Floats:
         """``currencies`` x days: units of ``target`` for one of each, or NaN where no rate is known."""
@@ -197,25 +207,34 @@ class Market:
         units), currency (of those two; null for the security's own), ratio, withholding, country
         (that taxes it), and the row's file and number.
         """
-        return self.store.table(self.manifest["derived"]["actions"])
+        return pl.DataFrame(self._every_action)
 
     @functools.cached_property
     def rare_actions(self) -> pl.DataFrame:
         """All but the regular dividends."""
-        return action_rows.rare(self.store, self.manifest["derived"]["actions"])
+        return self.store.table(self.manifest["derived"]["rare_actions"])
 
     def actions_from(self, first: np.datetime64) -> pa.Table:
         """The rows of ``actions`` from an ex-date on, as they are stored."""
-        return action_rows.stored_between(self._stored_actions, first, _LATEST)
+        years = self.manifest["derived"]["actions"]
+        if len(within(years, first, _LATEST)) <= _FEW_YEARS < len(years):
+            return action_years.between(self.store, years, first, _LATEST)
+        return action_rows.stored_between(self._every_action, first, _LATEST)
 
     @functools.cached_property
-    def _stored_actions(self) -> pa.Table:
-        return self.store.arrow(self.manifest["derived"]["actions"])
+    def _every_action(self) -> pa.Table:
+        return action_years.every_action(self.store, self.manifest["derived"]["actions"])
 
-    @functools.cached_property
-    def suspicions(self) -> pl.DataFrame:
+    def suspicions(self, first: np.datetime64 = _EARLIEST, last: np.datetime64 = _LATEST) -> pl.DataFrame:
         """What looked wrong on reading. Columns: kind, security (a code), date, message."""
-        return pl.concat(self.store.table(digest) for digest in self.manifest["derived"]["suspicions"])
+        digests = tuple(
+            digest for own in within(self.manifest["derived"]["suspicions"], first, last) for digest in own
+        )
+        if digests not in self._suspicions:
+            self._suspicions[digests] = pl.concat(
+                [action_years.nothing()[1], *map(self.store.table, digests)]
+            )
+        return self._suspicions[digests].filter(pl.col("date").is_between(first.item(), last.item()))
 
     @property
     def notices(self) -> list[Notice]:

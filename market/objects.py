@@ -19,7 +19,7 @@ from indexcast.kernels.jit import Bytes
 from indexcast.market.pages import give_back
 
 Arrays = dict[str, NDArray[Any]]
-Parts = Sequence[bytes | memoryview]
+Pieces = Sequence[bytes | memoryview]
 
 # Hashing more in one go would leave it all in memory.
 HASHED_AT_ONCE = 64 << 20
@@ -43,7 +43,7 @@ def digest_of(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def digest_of_parts(parts: Parts) -> str:
+def digest_of_parts(parts: Pieces) -> str:
     digest = xxhash.xxh3_128()
     for part in parts:
         digest.update(part)
@@ -62,7 +62,7 @@ def digest_of_file(path: Path) -> str:
         return digest.hexdigest()
 
 
-def array_parts(array: NDArray[Any]) -> Parts:
+def array_parts(array: NDArray[Any]) -> Pieces:
     header = io.BytesIO()
     layout = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
     np.lib.format.write_array_header_1_0(header, layout)
@@ -129,9 +129,9 @@ class Objects:
         """What code in ``market`` derives from some objects. A store keeps it, as ``Store.once`` does."""
         return build()
 
-    def table_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+    def arrow_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pa.Table:
         """As ``arrays_once``."""
-        return build()
+        return as_arrow(build())
 
 
 class PortableObjects(Objects):

@@ -13,6 +13,7 @@ from indexcast.market.history import ALWAYS, History, in_stamp_order
 from indexcast.market.market import Market
 from indexcast.market.objects import Arrays
 from indexcast.market.schema import FILE, ROW
+from indexcast.market.yearly import WHOLE
 
 _EVERY_ROW = slice(None)
 _NOT_DATA = (FILE, ROW, "valid_from")
@@ -22,7 +23,7 @@ class Reference:
     """Rows in the order of ``history``. Each priced security has a blank one before its first."""
 
     def __init__(self, market: Market) -> None:
-        (digest,) = market.digest("securities")
+        digest = market.parts("securities").get(WHOLE)
         self._market, self._key = market, (digest, market.manifest["derived"]["listings"])
         # Left in Arrow, since a run reads few of its columns, and of most only their distinct values.
         self._given = pa.table({}) if digest is None else market.store.arrow(digest)

@@ -32,6 +32,7 @@ class TableSchema:
 
     ``wide`` names the two columns that a wide layout spreads out: its headers and its cells.
     With ``keeps_other_columns``, undeclared columns are kept, as numbers, dates or text.
+    A table that grows daily is stored in a part for each year of the required date ``yearly_by``.
     """
 
     name: str
@@ -39,3 +40,4 @@ class TableSchema:
     key: tuple[str, ...] = ()
     wide: tuple[str, str] | None = None
     keeps_other_columns: bool = False
+    yearly_by: str | None = None

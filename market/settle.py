@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
-from indexcast.kernels.actions import INSOLVENCY, MERGER, Actions
+from indexcast.kernels.actions import MERGER, Actions
 from indexcast.kernels.carry import NEVER_QUOTED, Carried, carry_prices, open_days
 from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
-from indexcast.market import actions as action_rows
+from indexcast.market import action_years
 from indexcast.market.action_arrays import ActionArrays
 from indexcast.market.calendars import Dates
 from indexcast.market.conversion import Conversion, Spells, spells_of
@@ -31,6 +30,7 @@ from indexcast.market.quotes import CURRENCY, Year
 from indexcast.market.rows import reject_rows
 from indexcast.market.store import Store
 from indexcast.market.surprises import describe_surprises
+from indexcast.market.yearly import Parts, up_to
 
 _IN_CURRENCY = ("value_traded",)
 
@@ -42,9 +42,10 @@ class Setting:
     store: Store
     findings: Findings
     listings: str
-    actions: str
     units: str
-    fx: str | None
+    actions: Parts
+    insolvencies: Sequence[Sequence[int]]  # the security and ex-date of each one that names no price
+    fx: Parts
     price_overrides: str | None
 
     @functools.cached_property
@@ -52,12 +53,8 @@ class Setting:
         return self.store.table(self.listings)
 
     @functools.cached_property
-    def action_table(self) -> pa.Table:
-        return self.store.arrow(self.actions)
-
-    @functools.cached_property
     def rates(self) -> Rates:
-        return Rates.stored(self.store, self.fx)
+        return Rates.stored(self.store, list(self.fx.values()))
 
     @functools.cached_property
     def currencies(self) -> tuple[list[str], Ints]:
@@ -68,16 +65,8 @@ class Setting:
     @functools.cached_property
     def spells(self) -> Spells:
         key = "spells", self.units, self.listings
-        return Spells(
-            self.store.table_once(key, lambda: spells_of(self.store.table(self.units), self.listed))
-        )
-
-    @functools.cached_property
-    def insolvencies(self) -> tuple[Ints, Dates]:
-        """The security and ex-date of each one that names no price."""
-        table = action_rows.rare(self.store, self.actions)
-        chosen = (action_rows.steps_of(table) == INSOLVENCY) & np.isnan(table["price"].to_numpy())
-        return table["security"].to_numpy()[chosen], table["ex_date"].to_numpy()[chosen]
+        spells = self.store.arrow_once(key, lambda: spells_of(self.store.table(self.units), self.listed))
+        return Spells(pl.DataFrame(spells))
 
     def codes(self, ids: pl.Series) -> Ints:
         return positions_in(self.listed["security"], ids.cast(pl.String))
@@ -115,8 +104,9 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
             build = functools.partial(_settle_year, year, lead, earlier, terms, setting, blocks)
             return store.once((key, terms.digest()), build, findings)
 
-        # While the tables are the same, there is no need to find out what they say of the year.
-        return store.once((key, setting.actions, setting.fx, setting.price_overrides), by_own_terms, findings)
+        # While the tables are the same so far, there is no need to find out what they say of the year.
+        so_far = [up_to(parts, year["year"]) for parts in (setting.actions, setting.fx)]
+        return store.once((key, so_far, setting.price_overrides), by_own_terms, findings)
 
     settled: list[dict[str, Any]] = []
     with BlockWriter(store) as blocks:
@@ -127,10 +117,11 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
 
 def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:
     eve = np.datetime64(earlier["day"]) if earlier else days[0] - 1
-    own = ActionArrays(action_rows.stored_between(setting.action_table, eve + 1, days[-1]))
+    own = ActionArrays(action_years.between(setting.store, setting.actions, eve + 1, days[-1]))
     rows = np.arange(own.kind.size, dtype=np.int32)
     actions = own.for_kernels(rows, np.r_[eve, days], *setting.currencies, setting.rate)
-    insolvent, ex_dates = setting.insolvencies
+    insolvent, since = np.array(setting.insolvencies, np.int32).reshape(-1, 2).T
+    ex_dates = since.astype(days.dtype)
     return _Terms(
         own.table,
         actions._replace(day=actions.day - 1),

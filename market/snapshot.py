@@ -1,35 +1,33 @@
 """A snapshot: inputs as they were read, and all that is derived from them, named by one document."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from indexcast.market import actions as action_rows
+from indexcast.market import action_years
 from indexcast.market.fx import UNSTATED, major_currency
 from indexcast.market.inputs import QUOTE_TABLES
 from indexcast.market.listings import dated, list_securities, quote_units
 from indexcast.market.market import Market
 from indexcast.market.notices import as_stored
-from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings, Notice, some_of
 from indexcast.market.quotes import Year, carried_field
-from indexcast.market.reading.distinct import categorical
-from indexcast.market.rows import completed
 from indexcast.market.settle import Setting, settle
 from indexcast.market.store import FORMAT_VERSION, Store
 from indexcast.market.tables import ACTIONS, PRICES
+from indexcast.market.yearly import WHOLE, Parts, read_parts, year_name
 
 
 @dataclass
 class Inputs:
     """Objects of the store, by table name. ``files`` has the hash of each source file."""
 
-    tables: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Parts] = field(default_factory=dict)
     quotes: dict[str, list[Year]] = field(default_factory=dict)
     folders: dict[str, dict[str, str]] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
@@ -48,77 +46,72 @@ def take_snapshot(store: Store, inputs: Inputs, findings: Findings) -> Market:
     for name, years in inputs.quotes.items():
         # Only share prices have currencies and corporate actions.
         tables = inputs.tables if name == PRICES.name else {}
-        listed = [(year["ids"], year.get("units")) for year in years]
-        key = ("universe", listed, tables.get("securities"), tables.get("actions"))
-        universe = store.once(key, partial(_universe, store, years, tables, findings), findings)
-        objects = {part: universe[part] for part in ("listings", "actions", "units")}
-        setting = Setting(
-            store, findings, fx=tables.get("fx"), price_overrides=tables.get("price_overrides"), **objects
-        )
-        settled = settle(years, carried_field(QUOTE_TABLES[name]), setting)
-        manifest["panels"][name] = {
-            "ids": universe["listings"],
-            "blocks": [year["block"] for year in settled],
-        }
+        panel, derived, notices = _derive(store, years, carried_field(QUOTE_TABLES[name]), tables, findings)
+        manifest["panels"][name] = panel
         if name == PRICES.name:
-            write_offs = [year["write_offs"] for year in settled if year["write_offs"]]
-            add_write_offs = partial(_with_write_offs, setting, write_offs)
-            manifest["notices"] += universe["notices"]
-            manifest["derived"] = objects | {
-                "actions": store.once(
-                    ("write-offs", universe["actions"], write_offs), add_write_offs, findings
-                ),
-                "suspicions": [
-                    universe["suspicions"],
-                    *filter(None, (year["suspicions"] for year in settled)),
-                ],
-            }
+            manifest["derived"] = derived
+            manifest["notices"] += notices
     findings.raise_problems()
     return Market(store, store.put_document(manifest))
 
 
-def _universe(
-    store: Store, years: list[Year], tables: Mapping[str, str], findings: Findings
-) -> dict[str, Any]:
-    securities = store.table(tables["securities"]) if "securities" in tables else None
-    units = quote_units([store.table(year["units"]) for year in years if "units" in year], securities)
-    first_quotes = (store.table(year["ids"]) for year in years)
+def _derive(
+    store: Store, years: list[Year], lead: str, tables: Mapping[str, Parts], findings: Findings
+) -> tuple[dict[str, Any], dict[str, Any], list[list[Any]]]:
+    """The panel of one table of quotes, what else comes of it, and the notices."""
+    securities, overrides = (tables.get(name, {}).get(WHOLE) for name in ("securities", "price_overrides"))
+    given = tables.get(ACTIONS.name, {})
+    spin_offs = action_years.checked_spin_offs(store, given, findings)
+    key = ("universe", [(year["ids"], year.get("units")) for year in years], securities, spin_offs)
+    universe = store.once(key, partial(_universe, store, years, securities, spin_offs), findings)
+    listings, units = universe["listings"], universe["units"]
+
+    prepared = action_years.prepared(store, given, listings, units, securities)
+    actions = {name: year["actions"] for name, year in prepared.items()}
+    insolvencies = [row for year in prepared.values() for row in year["insolvencies"]]
+    setting = Setting(
+        store, findings, listings, units, actions, insolvencies, tables.get("fx", {}), overrides
+    )
+    settled = settle(years, lead, setting)
+
+    write_offs = [year["write_offs"] for year in settled if year["write_offs"]]
+    suspicions = defaultdict(list)
+    for name, year in [
+        *prepared.items(),
+        *zip((year_name(year["year"]) for year in years), settled, strict=True),
+    ]:
+        if year["suspicions"]:
+            suspicions[name].append(year["suspicions"])
+    derived = {
+        "listings": listings,
+        "units": units,
+        "suspicions": suspicions,
+        **action_years.completed_years(store, actions, write_offs),
+    }
     notices = []
-    if "actions" in tables:
-        actions = _checked_actions(store, tables["actions"], findings)
-        give_back_all()
-        spin_offs = action_rows.spin_offs(actions).cast({"security": pl.String, "other": pl.String})
-        listings = list_securities(list(first_quotes), spin_offs, units)
-        named = actions["security"].unique().cast(pl.String)
-        if unpriced := set(named.filter(~named.is_in(listings["security"].implode()))):
-            message = f"Actions are ignored for securities that have no prices: {some_of(unpriced)}."
-            notices.append(Notice("action_without_prices", message))
-        actions, suspicions = action_rows.prepare(actions, listings, units, securities)
-    else:
-        listings = list_securities(list(first_quotes), pl.DataFrame(), units)
-        actions, suspicions = _no_actions()
+    if unpriced := [name for year in prepared.values() for name in year["unpriced"]]:
+        message = f"Actions are ignored for securities that have no prices: {some_of(unpriced)}."
+        notices.append(Notice("action_without_prices", message))
+    panel = {"ids": listings, "blocks": [year["block"] for year in settled]}
+    return panel, derived, as_stored(notices) + universe["notices"]
+
+
+def _universe(store: Store, years: list[Year], described: str | None, spin_offs: list[str]) -> dict[str, Any]:
+    securities = store.table(described) if described else None
+    units = quote_units([store.table(year["units"]) for year in years if "units" in year], securities)
+    first_quotes = [store.table(year["ids"]) for year in years]
+    listings = list_securities(
+        first_quotes, read_parts(store, spin_offs) if spin_offs else pl.DataFrame(), units
+    )
+    notices = []
     if changed := _changing_currency(listings, units):
         message = "Quotes are converted into the currency of the first one, at each day's rate, for"
         notices.append(Notice("currency_change", f"{message}: {some_of(changed)}."))
     return {
         "listings": store.put_table(_with_venues(listings, securities)),
         "units": store.put_table(units),
-        "actions": store.put_table(actions),
-        "suspicions": store.put_table(suspicions),
         "notices": as_stored(notices),
     }
-
-
-def _checked_actions(store: Store, digest: str, findings: Findings) -> pl.DataFrame:
-    """With Categorical names, which take a quarter of the room."""
-    table = action_rows.check_terms(completed(store.table(digest), ACTIONS), findings)
-    return pl.DataFrame([categorical(column) if column.dtype == pl.String else column for column in table])
-
-
-@cache
-def _no_actions() -> tuple[pl.DataFrame, pl.DataFrame]:
-    listings = pl.DataFrame(schema={"security": pl.String, "currency": pl.String, "first_quote": pl.Date})
-    return action_rows.prepare(completed(None, ACTIONS), listings, quote_units([], None), None)
 
 
 def _changing_currency(listings: pl.DataFrame, units: pl.DataFrame) -> list[str]:
@@ -140,25 +133,3 @@ def _with_venues(listings: pl.DataFrame, securities: pl.DataFrame | None) -> pl.
     venue = pl.concat_str(pl.col("exchange").fill_null(""), "currency").rank("dense")
     listings = listings.join(firsts, on="security", how="left", maintain_order="left")
     return listings.with_columns(venue=venue).drop("exchange")
-
-
-def _with_write_offs(setting: Setting, candidates: list[str]) -> str:
-    """Each insolvency is written off on the earliest day that any year names for it."""
-    if not candidates:
-        return setting.actions
-    found = pl.DataFrame(
-        np.concatenate([setting.store.array(year) for year in candidates]),
-        ["security", "since", "day"],
-        orient="row",
-    )
-    days = found.group_by("security", "since").agg(pl.col("day").min()).unique(["security", "day"])
-    rows = days.select(
-        pl.col("security").cast(pl.Int32),
-        ex_date=pl.col("day").cast(pl.Date),
-        kind=pl.lit(action_rows.WRITE_OFF, action_rows.KIND),
-        price=0.0,
-        other=pl.lit(-1, pl.Int32),
-    )
-    # A write-off is the last step of its day, so the other rows need no new order.
-    every = pl.concat([pl.DataFrame(setting.action_table), rows.sort("security")], how="diagonal")
-    return setting.store.put_table(every.sort("ex_date", maintain_order=True))

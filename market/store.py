@@ -11,6 +11,7 @@ All but objects/ and runs/ can be rebuilt, and may be deleted while no job is ru
 
 import atexit
 import functools
+import io
 import json
 import os
 import re
@@ -32,7 +33,7 @@ from indexcast.market.objects import (
     HASHED_AT_ONCE,
     Arrays,
     Objects,
-    Parts,
+    Pieces,
     array_parts,
     as_arrow,
     digest_of,
@@ -131,7 +132,7 @@ class Store(Objects):
     def put(self, *parts: bytes | memoryview) -> str:
         return self.put_as(digest_of_parts(parts), parts)
 
-    def put_as(self, digest: str, parts: Parts) -> str:
+    def put_as(self, digest: str, parts: Pieces) -> str:
         if not self.is_sound(digest):
             self.write_file(self.path(digest), *parts)
             self._sound.add(digest)
@@ -174,7 +175,7 @@ class Store(Objects):
 
     def put_table(self, table: pl.DataFrame) -> str:
         arrow = as_arrow(table.rechunk())
-        sink = _Pieces()
+        sink = _Sink()
         with pa.ipc.new_file(sink, arrow.schema) as writer:
             writer.write_table(arrow)
         return self.put(*sink)
@@ -192,18 +193,36 @@ class Store(Objects):
         Work that adds a problem to ``findings`` is not kept, so that it is reported each time. Work
         that names a missing object is done again, and if ``checked``, also work that names a damaged one.
         """
-        path = self.root / "built" / digest_of(_code_digest(), key)
+        return self.once_each({"": key}, lambda _: {"": build()}, findings, checked=checked)[""]
+
+    def once_each(
+        self,
+        keys: Mapping[str, Any],
+        build: Callable[[list[str]], Mapping[str, Any]],
+        findings: Findings,
+        *,
+        checked: bool = False,
+    ) -> dict[str, Any]:
+        """As ``once``, for named pieces of work. ``build`` does those not kept; one left out is None."""
+        paths = {name: f"{self.root}/built/{digest_of(_code_digest(), key)}" for name, key in keys.items()}
+        texts = {name: self._kept(path, checked=checked) for name, path in paths.items()}
+        if lacking := [name for name, text in texts.items() if not text]:
+            known, built = len(findings.problems), build(lacking)
+            for name in lacking:
+                texts[name] = text = json.dumps(built.get(name), sort_keys=True).encode()
+                if len(findings.problems) == known:
+                    self.write_file(Path(paths[name]), digest_of_parts([text]).encode(), b"\n", text)
+        return {name: json.loads(text) for name, text in texts.items()}
+
+    def _kept(self, path: str, *, checked: bool) -> bytes:
+        """Empty if there is nothing that can be used."""
         is_usable = self.is_sound if checked or self.checks_everything else self._exists
-        with suppress(OSError):
-            digest, _, text = path.read_bytes().partition(b"\n")
+        with suppress(OSError), io.FileIO(path) as file:
+            digest, _, text = file.readall().partition(b"\n")
             is_intact = digest_of_parts([text]).encode() == digest
             if is_intact and all(map(is_usable, _DIGEST_IN_JSON.findall(text.decode()))):
-                return json.loads(text)
-        known = len(findings.problems)
-        text = json.dumps(build(), sort_keys=True).encode()
-        if len(findings.problems) == known:
-            self.write_file(path, digest_of_parts([text]).encode(), b"\n", text)
-        return json.loads(text)
+                return text
+        return b""
 
     def arrays_once(self, key: Any, build: Callable[[], Arrays]) -> Arrays:
         def stored() -> dict[str, str]:
@@ -212,8 +231,8 @@ class Store(Objects):
         digests = self.once(key, stored, Findings(), checked=True)
         return {name: self.passing_array(digest) for name, digest in digests.items()}
 
-    def table_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pl.DataFrame:
-        return self.table(self.once(key, lambda: self.put_table(build()), Findings(), checked=True))
+    def arrow_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pa.Table:
+        return self.arrow(self.once(key, lambda: self.put_table(build()), Findings(), checked=True))
 
     def _exists(self, digest: str) -> bool:
         return digest in self._sound or os.access(f"{self._objects}/{digest}", os.F_OK)
@@ -248,7 +267,7 @@ class Store(Objects):
             raise
 
 
-class _Pieces(list[bytes | memoryview]):
+class _Sink(list[bytes | memoryview]):
     """A file that keeps what is written to it without a copy."""
 
     closed = False

@@ -64,6 +64,7 @@ SHARES = TableSchema(
         Column("free_float", "number", at_least=0, at_most=1),
     ),
     key=("date", "security"),
+    yearly_by="date",
 )
 
 ACTIONS = TableSchema(
@@ -79,6 +80,7 @@ ACTIONS = TableSchema(
         Column("other"),
         Column("withholding", "number", at_least=0, at_most=1),
     ),
+    yearly_by="ex_date",
 )
 
 FX = TableSchema(
@@ -91,6 +93,7 @@ FX = TableSchema(
     ),
     key=("date", "currency", "base"),
     wide=("currency", "rate"),
+    yearly_by="date",
 )
 
 WITHHOLDING = TableSchema(

@@ -9,6 +9,7 @@ from indexcast.market.objects import digest_of
 from indexcast.market.problems import Findings
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Store
+from indexcast.market.yearly import up_to
 
 # The column from which a row counts. Other tables count in full from the beginning.
 _DATED_BY = {"securities": "valid_from", "shares": "date", "fx": "date", "disruptions": "date"}
@@ -24,23 +25,22 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
     store, derived = market.store, market.manifest["derived"]
     assert isinstance(store, Store)
 
-    def stored(digest: str | None, dated_by: str | None) -> ByYear:
-        if digest is None or dated_by is None:
-            return {str(_UNDATED): _hash(digest)}
+    last = market.prices.blocks[-1].days[0].item().year - 1
+
+    def stored(parts: list[str], dated_by: str | None) -> ByYear:
+        if not parts or dated_by is None:
+            return {str(_UNDATED): _hash(parts)}
         found: ByYear = store.once(
-            ("by year", digest, dated_by), lambda: _by_year(store.table(digest), dated_by), Findings()
+            ("by year", parts, dated_by), lambda: _of_parts(store, parts, dated_by), Findings()
         )
         return found
 
-    suspicions: ByYear = {}
-    for table in derived["suspicions"]:
-        dated = {year: rows for year, rows in stored(table, "date").items() if int(year) != _UNDATED}
-        suspicions |= {year: _hash(suspicions.get(year), rows) for year, rows in dated.items()}
+    suspicions = stored([part for parts in up_to(derived["suspicions"], last) for part in parts], "date")
     sources = [
-        stored(derived["listings"], None),
-        stored(derived["actions"], "ex_date"),
-        suspicions,
-        *(stored(market.digest(name)[0], _DATED_BY.get(name)) for name in tables),
+        stored([derived["listings"]], None),
+        stored(up_to(derived["actions"], last), "ex_date"),
+        suspicions | {str(_UNDATED): 0},
+        *(stored(up_to(market.parts(name), last), _DATED_BY.get(name)) for name in tables),
     ]
     digests, so_far, done = {}, "", _UNDATED - 1
     for block in market.prices.blocks[:-1]:
@@ -49,6 +49,15 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
         digests[year] = so_far = digest_of(so_far, sorted(block.objects.items()), rows)
         done = year
     return digests
+
+
+def _of_parts(store: Store, parts: list[str], dated_by: str) -> ByYear:
+    merged: ByYear = {}
+    for part in parts:
+        found = _by_year(pl.DataFrame(store.arrow(part)), dated_by)
+        # Only a table of one part has undated rows; the others' entry is for their columns.
+        merged |= {year: _hash(int(year) and merged.get(year), rows) for year, rows in found.items()}
+    return merged
 
 
 def _by_year(table: pl.DataFrame, dated_by: str) -> ByYear:

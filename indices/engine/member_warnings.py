@@ -39,14 +39,15 @@ def member_warnings(legs: Sequence[Leg], period: Period) -> pl.DataFrame:
     ages = [(block.field(AGE), min(block.stop, days.stop)) for block in blocks]
     securities, gaps, quoted = zip(*(_gaps(leg, ages, days.start) for leg in legs), strict=True)
     unquoted = [_unquoted_sessions(leg, period, flags) for leg, flags in zip(legs, quoted, strict=True)]
-    suspected = _suspected(market, period)
+    suspicious = market.suspicions(period.first, period.stop - 1)
+    suspected = _suspected(market, suspicious)
     suspicions = [_while_held(leg, suspected) for leg in legs]
 
     every_gap = Gaps._make(map(np.concatenate, zip(*gaps, strict=True)))
     tables = [
         (securities, _carried(market, np.concatenate(securities), every_gap)),
-        (unquoted, _without_quotes(legs, unquoted)),
-        (suspicions, market.suspicions[np.concatenate(suspicions)]),
+        (unquoted, _without_quotes(legs, unquoted, suspicious.schema)),
+        (suspicions, suspicious[np.concatenate(suspicions)]),
     ]
     found = pl.concat(
         table.hstack(labels_of([part.size for part in parts], index=ids)) for parts, table in tables
@@ -127,23 +128,20 @@ def _unquoted_sessions(leg: Leg, period: Period, quoted: Flags) -> Dates:
     return np.setdiff1d(sessions[period.among(sessions)], quoted_days, assume_unique=True)
 
 
-def _without_quotes(legs: Sequence[Leg], dates: Sequence[Dates]) -> pl.DataFrame:
+def _without_quotes(legs: Sequence[Leg], dates: Sequence[Dates], schema: pl.Schema) -> pl.DataFrame:
     rows = [
         ("no_quotes", None, date, f"No member has a quote on this session of {leg.events.view.calendar}.")
         for leg, own in zip(legs, dates, strict=True)
         for date in own.tolist()
     ]
-    return pl.DataFrame(rows, legs[0].events.market.suspicions.schema, orient="row")
+    return pl.DataFrame(rows, schema, orient="row")
 
 
-def _suspected(market: Market, period: Period) -> _Suspected:
-    table = market.suspicions
-    dates = table["date"].to_numpy()
-    rows = np.flatnonzero((dates >= period.first) & (dates < period.stop))
+def _suspected(market: Market, table: pl.DataFrame) -> _Suspected:
     # On its ex-date, a security that is removed is no longer held.
-    counts_on_leaving = (table["kind"].gather(rows) == "ignored_terms").to_numpy()
-    days = np.searchsorted(market.prices.days, dates[rows])
-    return _Suspected(rows, days, table["security"].to_numpy()[rows], counts_on_leaving)
+    counts_on_leaving = (table["kind"] == "ignored_terms").to_numpy()
+    days = np.searchsorted(market.prices.days, table["date"].to_numpy())
+    return _Suspected(np.arange(table.height), days, table["security"].to_numpy(), counts_on_leaving)
 
 
 def _while_held(leg: Leg, suspected: _Suspected) -> Longs:

@@ -83,7 +83,7 @@ def test_prices_open_near_their_theoretical_ex_price(tables):
 
 
 def test_reading_it_raises_no_suspicion(small_market):
-    suspicions = ingest(small_market, Store.default()).suspicions
+    suspicions = ingest(small_market, Store.default()).suspicions()
     assert suspicions.is_empty(), suspicions.rows()
 
 

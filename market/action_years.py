@@ -1,0 +1,175 @@
+"""``Market.actions``, derived and stored a year at a time.
+
+Each step takes all the years that the store lacks at once, so a first reading pays little for the cutting.
+"""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from indexcast.kernels.actions import INSOLVENCY
+from indexcast.market import actions as action_rows
+from indexcast.market.listings import quote_units
+from indexcast.market.objects import Objects, as_arrow
+from indexcast.market.pages import give_back_all
+from indexcast.market.problems import Findings
+from indexcast.market.reading.distinct import categorical
+from indexcast.market.rows import completed
+from indexcast.market.schema import FILE
+from indexcast.market.store import Store
+from indexcast.market.tables import ACTIONS
+from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, within
+
+# Each year has its own categories of these, so that its bytes do not depend on the other years.
+_NAMED = ("country", FILE)
+_MANY_ROWS = 100_000
+
+
+def checked_spin_offs(store: Store, given: Parts, findings: Findings) -> list[str]:
+    """Report the actions whose terms make no sense, and return tables of the spin-offs among the others."""
+
+    def check(years: list[str]) -> dict[str, str]:
+        spin_offs = action_rows.spin_offs(_checked(store, given, years, findings))
+        found = by_year(spin_offs.select("ex_date", "security", "other"), "ex_date")
+        return {year: store.put_table(rows) for year, rows in found.items()}
+
+    keys = {year: ("spin-offs", digest) for year, digest in given.items()}
+    return list(filter(None, store.once_each(keys, check, findings).values()))
+
+
+def prepared(
+    store: Store, given: Parts, listings: str, units: str, securities: str | None
+) -> dict[str, dict[str, Any]]:
+    """For each year: its `actions`, their `suspicions`, the `unpriced` securities whose actions are left
+    out, and the security and ex-date of the `insolvencies` that name no price."""
+
+    def prepare(years: list[str]) -> dict[str, dict[str, Any]]:
+        table = _checked(store, given, years, Findings())
+        # Categorical names take a quarter of the room.
+        table = pl.DataFrame(
+            [categorical(column) if column.dtype == pl.String else column for column in table]
+        )
+        if table.height >= _MANY_ROWS:
+            give_back_all()
+        countries = store.table(securities) if securities else None
+        actions, suspicions, unpriced = action_rows.prepare(
+            table, store.table(listings), store.table(units), countries
+        )
+        own, suspected = by_year(actions, "ex_date"), by_year(suspicions, "date")
+        left_out = by_year(unpriced, "ex_date")
+        return {
+            year: {
+                "actions": store.put_table(_with_own_categories(own.get(year, actions.clear()))),
+                "suspicions": store.put_table(suspected[year]) if year in suspected else None,
+                "unpriced": sorted(set(left_out[year]["security"])) if year in left_out else [],
+                "insolvencies": _unpriced_insolvencies(own[year]) if year in own else [],
+            }
+            for year in years
+        }
+
+    keys = {year: ("actions", digest, listings, units, securities) for year, digest in given.items()}
+    return store.once_each(keys, prepare, Findings())
+
+
+def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict[str, Any]:
+    """The `actions` with the write-offs that settling found ``candidates`` for, and the `rare_actions`."""
+    write_offs = store.once(("write-offs", candidates), lambda: _write_offs(store, candidates), Findings())
+
+    def complete(year: str) -> dict[str, str]:
+        table = store.table(actions[year]) if year in actions else nothing()[0]
+        if year in write_offs:
+            table = _with_write_offs(table, write_offs[year])
+        rare = table.filter(pl.col("kind") != "cash_dividend")
+        return {"all": store.put_table(table), "rare": store.put_table(_with_own_categories(rare))}
+
+    keys = {
+        year: ("completed", actions.get(year), write_offs.get(year))
+        for year in sorted({*actions, *write_offs} or [WHOLE])
+    }
+    found = store.once_each(keys, lambda years: {year: complete(year) for year in years}, Findings())
+    rare = [year["rare"] for year in found.values()]
+    return {
+        "actions": {name: year["all"] for name, year in found.items()},
+        "rare_actions": store.once(
+            ("rare", rare), lambda: store.put_table(_joined(map(store.table, rare))), Findings()
+        ),
+    }
+
+
+def every_action(store: Objects, actions: Parts) -> pa.Table:
+    """In one piece, as kernels need it."""
+    digests = list(actions.values())
+    if len(digests) == 1:
+        return store.arrow(digests[0])
+    parts = (pl.DataFrame(store.arrow(digest)) for digest in digests)
+    return store.arrow_once(("every action", digests), lambda: _joined(parts))
+
+
+def between(store: Objects, actions: Parts, first: np.datetime64, last: np.datetime64) -> pa.Table:
+    """The rows with an ex-date from ``first`` to ``last``, which are few years apart."""
+    years = within(actions, first, last)
+    tables = [action_rows.stored_between(store.arrow(digest), first, last) for digest in years]
+    if len(filled := [table for table in tables if table.num_rows]) == 1:
+        return filled[0]
+    return as_arrow(_joined(map(pl.DataFrame, filled)) if filled else nothing()[0])
+
+
+@functools.cache
+def nothing() -> tuple[pl.DataFrame, pl.DataFrame]:
+    """No actions, and no suspicions."""
+    listings = pl.DataFrame(schema={"security": pl.String, "currency": pl.String, "first_quote": pl.Date})
+    return action_rows.prepare(completed(None, ACTIONS), listings, quote_units([], None), None)[:2]
+
+
+def _checked(store: Store, given: Mapping[str, str], years: list[str], findings: Findings) -> pl.DataFrame:
+    table = read_parts(store, (given[year] for year in years))
+    return action_rows.check_terms(completed(table, ACTIONS), findings)
+
+
+def _with_own_categories(actions: pl.DataFrame) -> pl.DataFrame:
+    return actions.with_columns(action_rows.as_enum(actions[name]) for name in _NAMED)
+
+
+def _joined(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    tables = list(parts)
+    kinds = {
+        name: pl.Enum(
+            sorted({one for table in tables for one in cast(pl.Enum, table[name].dtype).categories})
+        )
+        for name in _NAMED
+    }
+    alike = (table.with_columns(table[name].cast(kinds[name]) for name in _NAMED) for table in tables)
+    return pl.concat(alike, rechunk=True)
+
+
+def _unpriced_insolvencies(actions: pl.DataFrame) -> list[tuple[int, int]]:
+    rows = np.flatnonzero(
+        (action_rows.steps_of(actions) == INSOLVENCY) & actions["price"].is_null().to_numpy()
+    )
+    return list(zip(actions["security"][rows], actions["ex_date"].to_physical()[rows], strict=True))
+
+
+def _write_offs(store: Store, candidates: list[str]) -> dict[str, list[tuple[int, int]]]:
+    """Security and day, by year. Each insolvency is written off on the earliest day that any year names."""
+    if not candidates:
+        return {}
+    rows = np.concatenate([store.array(year) for year in candidates])
+    found = pl.DataFrame(rows, ["security", "since", "day"], orient="row")
+    days = found.group_by("security", "since").agg(pl.col("day").min().cast(pl.Date))
+    years = by_year(days.select("security", "day").unique().sort("day", "security"), "day")
+    return {year: own.cast({"day": pl.Int32}).rows() for year, own in years.items()}
+
+
+def _with_write_offs(actions: pl.DataFrame, write_offs: Sequence[Sequence[int]]) -> pl.DataFrame:
+    rows = pl.DataFrame(write_offs, {"security": pl.Int32, "ex_date": pl.Int32}, orient="row").with_columns(
+        pl.col("ex_date").cast(pl.Date),
+        kind=pl.lit(action_rows.WRITE_OFF, action_rows.KIND),
+        price=0.0,
+        other=pl.lit(-1, pl.Int32),
+    )
+    # A write-off is the last step of its day, so the other rows need no new order.
+    return pl.concat([actions, rows], how="diagonal").sort("ex_date", maintain_order=True)

@@ -1,0 +1,69 @@
+"""A stored table is one or more parts. Those that grow daily have one for each year, so that a change
+rewrites, and derives anew, only its own."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from indexcast.market.objects import Objects
+from indexcast.market.schema import TableSchema
+from indexcast.market.store import Store
+
+T = TypeVar("T")
+
+# Objects of the store, which have the same columns, by ``year_name`` and in that order.
+Parts = dict[str, str]
+
+# The year of a table that is not cut, or has no rows.
+WHOLE = "0000"
+
+
+def year_name(year: int) -> str:
+    return f"{year:04}"
+
+
+def by_year(table: pl.DataFrame, dated_by: str) -> dict[str, pl.DataFrame]:
+    """The rows of each year keep their order."""
+    years = table[dated_by].dt.year().cast(pl.Int16).to_numpy()
+    if (years[1:] < years[:-1]).any():
+        order = np.argsort(years, kind="stable")
+        table, years = table[order], years[order]
+    distinct, starts, sizes = np.unique(years, return_index=True, return_counts=True)
+    return {
+        year_name(year): table.slice(start, size)
+        for year, start, size in zip(distinct.tolist(), starts.tolist(), sizes.tolist(), strict=True)
+    }
+
+
+def put_parts(store: Store, table: pl.DataFrame, schema: TableSchema, others: Parts | None = None) -> Parts:
+    """``others`` are the table's stored years that have none of these rows."""
+    cut = by_year(table, schema.yearly_by) if schema.yearly_by else {}
+    if not cut and not others:
+        return {WHOLE: store.put_table(table)}
+    return dict(
+        sorted(((others or {}) | {year: store.put_table(rows) for year, rows in cut.items()}).items())
+    )
+
+
+def read_parts(store: Objects, digests: Iterable[str]) -> pl.DataFrame:
+    first, *others = digests
+    return pl.DataFrame(as_one_arrow(store, [first, *others])).rechunk() if others else store.table(first)
+
+
+def as_one_arrow(store: Objects, digests: Iterable[str]) -> pa.Table:
+    """Copies nothing."""
+    return pa.concat_tables(map(store.arrow, digests))
+
+
+def up_to(parts: Mapping[str, T], year: int) -> list[T]:
+    last = year_name(year)
+    return [part for name, part in parts.items() if name <= last]
+
+
+def within(parts: Mapping[str, T], first: np.datetime64, last: np.datetime64) -> list[T]:
+    """Those of the years that the days from ``first`` to ``last`` touch."""
+    earliest, latest = str(first)[:4], str(last)[:4]
+    return [part for name, part in parts.items() if earliest <= name <= latest]
