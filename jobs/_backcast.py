@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import polars as pl
 import pyarrow as pa
 
 from indexcast.hpc.executor import Progress
@@ -14,12 +13,11 @@ from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import Index, definitions_of
 from indexcast.indices.definition import Definition
 from indexcast.jobs._archive import RunArchive
-from indexcast.jobs._files import write_parquet
 from indexcast.jobs._runs import Run, as_date, files_of
+from indexcast.jobs._securities import securities_table
 from indexcast.jobs._tables import Results
 from indexcast.jobs._workspace import Workspace, recorded, workspace
 from indexcast.market.market import Market
-from indexcast.market.objects import as_arrow
 from indexcast.market.problems import InputError, Notice
 from indexcast.market.reading.sources import Data
 
@@ -66,7 +64,7 @@ def calculated(
 ) -> tuple[dict[str, pa.Table | Path], dict[str, Any], Results]:
     """A run's tables, and what its record says of them. It takes over what it can from ``parent``."""
     with Results([*market.notices, *_store_notices(space)], space.staging, archive) as results:
-        described = results.meanwhile(_securities_table, market.until(market.to), space.staging)
+        described = results.meanwhile(securities_table, market.until(market.to), space)
         with space.executor.stage("calculate"):
             for outcome in calculate_all(definitions, market, space.executor, history, archive):
                 results.add(outcome)
@@ -85,29 +83,6 @@ def calculated(
         for one in results.series
     ]
     return tables, {"series": series, "failures": failures}, results
-
-
-def _descriptions(market: Market) -> pl.LazyFrame | None:
-    """The latest name, country and sector of each security, so that a run can be read on its own."""
-    wanted = ("security", "name", "country", "sector", "valid_from")
-    tables = [
-        table for name in ("securities", "bonds") if (table := market.passing_table(name, wanted)) is not None
-    ]
-    if not tables:
-        return None
-    in_order = pl.selectors.by_name(wanted, require_all=False)
-    securities = pl.concat([table.lazy().select(in_order) for table in tables], how="diagonal_relaxed")
-    if any("valid_from" in table for table in tables) and market.has("prices"):
-        securities = securities.filter((pl.col("valid_from") <= market.prices.days[-1]).fill_null(True))
-    return securities.drop("valid_from", strict=False).unique("security", keep="last", maintain_order=True)
-
-
-def _securities_table(market: Market, folder: Path | None) -> pa.Table | Path | None:
-    """For a second thread, with a ``market`` of its own."""
-    if (descriptions := _descriptions(market)) is None:
-        return None
-    table = as_arrow(descriptions.collect())
-    return table if folder is None else write_parquet(table, folder / "securities.parquet")
 
 
 def _store_notices(space: Workspace) -> list[Notice]:

@@ -66,6 +66,7 @@ def recalc(
                 with space.executor.stage("read data"):
                     new, read = corrected(old, local_data(corrections), store)
             new = new.until(as_date(to) or _cut_short_at(old))
+            differing = meanwhile.submit(differences, old, new, read)
             has_own_rule = any(family_named(definition.family).correct for definition in definitions)
             history = [*earlier, old] if policy == "guideline" and has_own_rule else []
             tables, details, results = calculated(space, definitions, new, archive.result(), history, parent)
@@ -73,7 +74,7 @@ def recalc(
         if isinstance(tables["levels"], Path):
             stack.enter_context(syncing(tables["levels"]))
         with space.executor.stage("compare"):
-            changes, changed_rows = differences(old, new, read)
+            changes, changed_rows = differing.result()
             levels, holdings = (
                 results.not_kept(name, scan(parent, name), scan(Run({}, tables), name))
                 for name in ("levels", "holdings")

@@ -4,7 +4,7 @@ Each step takes all the years that the store lacks at once, so a first reading p
 """
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -13,11 +13,9 @@ import pyarrow as pa
 
 from indexcast.kernels.actions import INSOLVENCY
 from indexcast.market import actions as action_rows
-from indexcast.market.listings import quote_units
+from indexcast.market.listings import as_enum, dated, in_codes, quote_units
 from indexcast.market.objects import Objects, as_arrow
-from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings
-from indexcast.market.reading.distinct import categorical
 from indexcast.market.rows import completed
 from indexcast.market.schema import FILE
 from indexcast.market.store import Store
@@ -26,7 +24,6 @@ from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, within
 
 # Each year has its own categories of these, so that its bytes do not depend on the other years.
 _NAMED = ("country", FILE)
-_MANY_ROWS = 100_000
 
 
 def checked_spin_offs(store: Store, given: Parts, findings: Findings) -> list[str]:
@@ -48,16 +45,21 @@ def prepared(
     out, and the security and ex-date of the `insolvencies` that name no price."""
 
     def prepare(years: list[str]) -> dict[str, dict[str, Any]]:
-        table = _checked(store, given, years, Findings())
-        # Categorical names take a quarter of the room.
-        table = pl.DataFrame(
-            [categorical(column) if column.dtype == pl.String else column for column in table]
-        )
-        if table.height >= _MANY_ROWS:
-            give_back_all()
-        countries = store.table(securities) if securities else None
+        listed = store.table(listings)
+
+        def coded(column: str, source: str | None, history: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+            key = "in codes", column, source, listings
+            return pl.DataFrame(store.arrow_once(key, lambda: in_codes(history(), listed["security"])))
+
         actions, suspicions, unpriced = action_rows.prepare(
-            table, store.table(listings), store.table(units), countries
+            _checked(store, given, years, Findings()),
+            listed,
+            coded("unit", units, lambda: store.table(units)),
+            coded(
+                "country",
+                securities,
+                lambda: dated(store.table(securities) if securities else None, "country"),
+            ),
         )
         own, suspected = by_year(actions, "ex_date"), by_year(suspicions, "date")
         left_out = by_year(unpriced, "ex_date")
@@ -80,7 +82,7 @@ def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict
     write_offs = store.once(("write-offs", candidates), lambda: _write_offs(store, candidates), Findings())
 
     def complete(year: str) -> dict[str, str]:
-        table = store.table(actions[year]) if year in actions else nothing()[0]
+        table = pl.DataFrame(store.arrow(actions[year])) if year in actions else nothing()[0]
         if year in write_offs:
             table = _with_write_offs(table, write_offs[year])
         rare = table.filter(pl.col("kind") != "cash_dividend")
@@ -122,7 +124,10 @@ def between(store: Objects, actions: Parts, first: np.datetime64, last: np.datet
 def nothing() -> tuple[pl.DataFrame, pl.DataFrame]:
     """No actions, and no suspicions."""
     listings = pl.DataFrame(schema={"security": pl.String, "currency": pl.String, "first_quote": pl.Date})
-    return action_rows.prepare(completed(None, ACTIONS), listings, quote_units([], None), None)[:2]
+    histories = (
+        in_codes(one, listings["security"]) for one in (quote_units([], None), dated(None, "country"))
+    )
+    return action_rows.prepare(completed(None, ACTIONS), listings, *histories)[:2]
 
 
 def _checked(store: Store, given: Mapping[str, str], years: list[str], findings: Findings) -> pl.DataFrame:
@@ -131,7 +136,7 @@ def _checked(store: Store, given: Mapping[str, str], years: list[str], findings:
 
 
 def _with_own_categories(actions: pl.DataFrame) -> pl.DataFrame:
-    return actions.with_columns(action_rows.as_enum(actions[name]) for name in _NAMED)
+    return actions.with_columns(as_enum(actions[name]) for name in _NAMED)
 
 
 def _joined(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from indexcast.kernels import actions as steps
 from indexcast.kernels.jit import Bytes, Ints
 from indexcast.market.fx import major_currency, units_per_major
-from indexcast.market.listings import codes_of, dated, value_by_code
+from indexcast.market.listings import as_enum, codes_of, value_by_code
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
@@ -99,36 +99,28 @@ def spin_offs(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def prepare(
-    table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, securities: pl.DataFrame | None
+    table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, countries: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """``Market.actions`` from checked rows, the suspicions that they raise, and the rows that have no prices.
 
-    Names may be Categorical.
+    ``units`` and ``countries`` are histories ``in_codes``.
     """
-    ids = pl.Enum(listings["security"])
-    coded = table.with_columns(codes_of(table[name], ids) for name in ("security", "other"))
-    unpriced = table.select("ex_date", "security").filter(coded["security"].is_null())
-    actions = _in_codes(coded.drop_nulls("security"), ids, listings, units, securities)
+    names = table.select("ex_date", "security")
+    table = table.with_columns(codes_of(table[name], listings["security"]) for name in ("security", "other"))
+    actions = _in_major_units(table.drop_nulls("security"), listings, units, countries)
     actions, repeats = _without_repeats(in_order(actions))
-    return actions, pl.concat([repeats, _ignored_terms(actions)]), unpriced
+    return actions, pl.concat([repeats, _ignored_terms(actions)]), names.filter(table["security"].is_null())
 
 
-def _in_codes(
-    table: pl.DataFrame,
-    ids: pl.Enum,
-    listings: pl.DataFrame,
-    units: pl.DataFrame,
-    securities: pl.DataFrame | None,
+def _in_major_units(
+    table: pl.DataFrame, listings: pl.DataFrame, units: pl.DataFrame, countries: pl.DataFrame
 ) -> pl.DataFrame:
     """By look-ups in codes: joins on names would copy every column of millions of rows several times."""
-    histories = units, dated(securities, "country")
-    table = table.with_columns(
-        value_by_code(table["security"], table["ex_date"], one, ids) for one in histories
-    )
     table = table.with_columns(
         _kind.cast(KIND),
-        *(as_enum(table[name]) for name in ("country", FILE)),
-        home=as_enum(listings["currency"]).gather(table["security"]),
+        as_enum(table[FILE]),
+        *(value_by_code(table["security"], table["ex_date"], history) for history in (units, countries)),
+        home=listings["currency"].gather(table["security"]),
         other_quoted=listings["first_quote"].gather(table["other"]),
     )
     unit = pl.coalesce(pl.col("currency").cast(pl.String), pl.col("unit").cast(pl.String))
@@ -137,7 +129,7 @@ def _in_codes(
         pl.col("other_quoted") < pl.col("ex_date")
     ).fill_null(False)
     has_other = _kind.is_in(["other_stock_dividend", "spin_off", "merger"]) & (_ratio > 0)
-    is_foreign = major_currency(unit) != pl.col("home").cast(pl.String)
+    is_foreign = major_currency(unit) != pl.col("home")
     prepared = table.lazy().select(
         "ex_date",
         "security",
@@ -172,10 +164,6 @@ def _ignored_terms(actions: pl.DataFrame) -> pl.DataFrame:
         date="ex_date",
         message=pl.format("In the {} ({}, row {}), {}.", _kind, FILE, ROW, effect),
     )
-
-
-def as_enum(column: pl.Series) -> pl.Series:
-    return column.cast(pl.Enum(column.unique().drop_nulls().cast(pl.String).sort()))
 
 
 def _without_repeats(actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

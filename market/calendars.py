@@ -48,7 +48,12 @@ def sessions(name: str, first: Day, last: Day) -> Dates:
 def full_sessions(name: str, first: Day, last: Day) -> Dates:
     """The sessions that neither close early nor open late."""
     days = sessions(name, first, last)
-    return days if name == WEEKDAYS else days[~np.isin(days, _calendar(name)["shortened"])]
+    return days if name == WEEKDAYS else days[~among(days, _calendar(name)["shortened"])]
+
+
+def among(days: Dates, others: Dates) -> NDArray[np.bool_]:
+    """``np.isin`` by a table, since it would sort dates."""
+    return np.isin(days.view(np.int64), others.view(np.int64), kind="table")
 
 
 def known_span(name: str) -> tuple[np.datetime64, np.datetime64]:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.fx import UNSTATED, major_currency
-from indexcast.market.reading.distinct import categorical
+from indexcast.market.reading.distinct import encoded
 
 EVER = dt.date(1, 1, 1)
 _FEW = 8
@@ -56,22 +56,33 @@ def positions_in(ids: pl.Series, names: pl.Series) -> Ints:
     return np.where(ids.gather(found).eq_missing(names).to_numpy(), found, np.int32(-1))
 
 
-def codes_of(names: pl.Series, ids: pl.Enum) -> pl.Series:
-    """Each name's position among ``ids``, or null."""
-    return names.cast(ids, strict=False).to_physical().cast(pl.Int32)
+def codes_of(names: pl.Series, ids: pl.Series) -> pl.Series:
+    """Each name's position among the sorted ``ids``, or null."""
+    coded, distinct = encoded(names.cast(pl.String))
+    positions = pl.Series(names.name, positions_in(ids, distinct))
+    return positions.set(positions < 0, None).gather(coded.to_physical())
 
 
-def value_by_code(codes: pl.Series, dates: pl.Series, history: pl.DataFrame, ids: pl.Enum) -> pl.Series:
-    """As ``value_on`` for many rows in any order, whose securities are codes. The values are Categorical."""
+def as_enum(column: pl.Series) -> pl.Series:
+    """With just the categories that it holds, in order."""
+    return column.cast(pl.Enum(column.unique().drop_nulls().cast(pl.String).sort()))
+
+
+def in_codes(history: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
+    """A history of security, date and a value, made ready for ``value_by_code``."""
     known = history.with_columns(codes_of(history["security"], ids)).drop_nulls("security")
-    known = known.sort("security", "date")
-    values = categorical(known.drop("security", "date").to_series())
-    if known.is_empty():
+    stamps = _stamps(known["security"], known["date"]).alias("stamp")
+    return pl.DataFrame([stamps, known["security"], as_enum(known[:, -1])]).sort("stamp")
+
+
+def value_by_code(codes: pl.Series, dates: pl.Series, history: pl.DataFrame) -> pl.Series:
+    """As ``value_on`` for many rows in any order, whose securities are codes."""
+    stamps, securities, values = history
+    if history.is_empty():
         return values.clear(len(codes))
     # The first value of each security holds from the beginning, so only one with none finds another's.
-    found = _stamps(known["security"], known["date"]).search_sorted(_stamps(codes, dates), "right")
-    rows = found.clip(1) - 1
-    return values.gather(rows.set(known["security"].gather(rows) != codes, None))
+    rows = stamps.search_sorted(_stamps(codes, dates), "right").clip(1) - 1
+    return values.gather(rows.set(securities.gather(rows) != codes, None))
 
 
 def _stamps(codes: pl.Series, dates: pl.Series) -> pl.Series:

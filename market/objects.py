@@ -28,7 +28,7 @@ _DIGEST = re.compile("[0-9a-f]{32}")
 _NPY_PREFIX = 10  # bytes: magic, version, and the header's length
 _NPY_HEADER = re.compile(r"\{'descr': '(?P<type>[^']+)', 'fortran_order': False, 'shape': (?P<shape>\(.*\))")
 _WORTH_MAPPING = 1 << 16
-_SMALL_TABLE = 1 << 20
+_SMALL_TABLE = 4 << 20
 
 
 def digest_of(*parts: Any) -> str:

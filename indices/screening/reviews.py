@@ -36,7 +36,7 @@ class Schedule(Settings):
         span = schedule.padded_span(first, last)
         eligible = calendars.sessions(calendar, *span)
         for exchange in self.open_on:
-            eligible = np.intersect1d(eligible, calendars.full_sessions(exchange, *span), assume_unique=True)
+            eligible = eligible[calendars.among(eligible, calendars.full_sessions(exchange, *span))]
         return schedule.rolled_days(self.day, months, first, last, eligible)[1]
 
 

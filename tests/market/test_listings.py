@@ -4,7 +4,7 @@ import random
 import polars as pl
 import pytest
 
-from indexcast.market.listings import codes_of, dated, value_by_code
+from indexcast.market.listings import codes_of, dated, in_codes, value_by_code
 
 DAYS = [dt.date(1969, 12, 28) + dt.timedelta(days) for days in range(8)]  # day numbers of both signs
 
@@ -27,7 +27,7 @@ def test_a_value_is_the_last_stated_by_then_or_else_the_first(seed):
         values = stated.get(name)
         return values[max((d for d in values if d <= day), default=min(values))] if values else None
 
-    ids = pl.Enum(list("ABDE"))
+    ids = pl.Series(list("ABDE"))
     names, days = map(pl.Series, zip(*asked, strict=True))
-    found = value_by_code(codes_of(names, ids), days, dated(securities, "country"), ids)
+    found = value_by_code(codes_of(names, ids), days, in_codes(dated(securities, "country"), ids))
     assert found.to_list() == [expected(*row) for row in asked]
