@@ -137,7 +137,7 @@ def decode(text: Bytes, at: int) -> tuple[int, int]:
     for i in range(1, size if valid else 0):
         valid &= text[at + i] & 0xC0 == 0x80
         point = point << 6 | text[at + i] & 0x3F
-    if valid and size == encoded_size(point) and is_character(point):
+    if valid and size == _encoded_size(point) and is_character(point):
         return point, size
     return WINDOWS_1252[lead], 1
 
@@ -150,7 +150,7 @@ def is_character(point: int) -> bool:
 
 @borrowing
 @helper
-def encoded_size(point: int) -> int:
+def _encoded_size(point: int) -> int:
     return 1 if point < 0x80 else 2 if point < 0x800 else 3 if point < 0x10000 else 4
 
 
@@ -158,7 +158,7 @@ def encoded_size(point: int) -> int:
 @helper
 def encode(point: int, out: Bytes, at: int) -> int:
     """Write ``point`` as UTF-8 and return the place after it."""
-    size = encoded_size(point)
+    size = _encoded_size(point)
     for i in range(size - 1, 0, -1):
         out[at + i] = 0x80 | point & 0x3F
         point >>= 6

@@ -2,31 +2,14 @@
 
 from html.entities import html5
 
-import numpy as np
-
 from indexcast.kernels.jit import Bytes, borrowing, helper
 from indexcast.kernels.text.characters import CODE_POINTS, REPLACEMENT, WINDOWS_1252, is_character
+from indexcast.kernels.text.names import CODE_BASE, CODE_MASK, name_table
 
 _LONGEST_NAME = max(map(len, html5))
 _SLOTS = 8191
-_MODULUS = 2**55 - 1
-
-
-def _named_references() -> np.ndarray:
-    """An open-addressed table of name hashes and characters. A few old names need no semicolon."""
-    rows = [(0, 0)] * _SLOTS
-    for name, characters in html5.items():
-        code = 0
-        for byte in name.encode():
-            code = (code * 131 + byte) & _MODULUS
-        slot = code % _SLOTS
-        while rows[slot][0]:
-            slot = (slot + 1) % _SLOTS
-        rows[slot] = code, ord(characters[0])
-    return np.array(rows, np.int64)
-
-
-_NAMED = _named_references()
+# Of the few references that stand for two characters, only the first is kept.
+_NAMED = name_table({name: ord(characters[0]) for name, characters in html5.items()}, _SLOTS)
 
 
 @borrowing
@@ -49,11 +32,11 @@ def read_reference(html: Bytes, start: int) -> tuple[int, int]:
             end = at + (at < html.size and html[at] == ord(";"))
         return point if point and is_character(point) else REPLACEMENT, end
 
-    code = 0
+    code = 0  # the longest name wins, as a few old ones need no semicolon
     for at in range(start + 1, min(start + 1 + _LONGEST_NAME, html.size)):
         if html[at] < 48:
             break
-        code = (code * 131 + html[at]) & _MODULUS
+        code = (code * CODE_BASE + html[at]) & CODE_MASK
         slot = code % _SLOTS
         while _NAMED[slot, 0] and _NAMED[slot, 0] != code:
             slot = (slot + 1) % _SLOTS

@@ -10,6 +10,7 @@ from indexcast.kernels.jit import Bytes, Longs, borrowing, helper, kernel
 from indexcast.kernels.text.characters import encode
 from indexcast.kernels.text.entities import read_reference
 from indexcast.kernels.text.lanes import LANES, copy_block, eight_bytes, equal, first_bit
+from indexcast.kernels.text.names import CODE_BASE, CODE_MASK, name_code, name_table
 
 PADDING = 2 * LANES  # zero bytes that must follow a document, so that no load needs a bounds check
 
@@ -25,31 +26,20 @@ _TRAITS = {
     _CONTAINER: "dl ol table ul",
 }
 _SLOTS = 1021
-_MODULUS = 2**55 - 1
 _DEEPEST = 512
 _LT, _GT, _AMPERSAND, _SLASH, _QUOTE, _APOSTROPHE, _EQUALS, _DASH, _SPACE = b"<>&/\"'=- "
 
 
-def _name_code(name: str) -> int:
-    code = 0
-    for byte in name.encode():
-        code = (code * 131 + byte) & _MODULUS
-    return code
-
-
 def _element_table() -> Longs:
-    table = np.zeros((_SLOTS, 2), np.int64)
+    traits: dict[str, int] = {}
     for trait, names in _TRAITS.items():
-        for code in map(_name_code, names.split()):
-            slot = code % _SLOTS
-            while table[slot, 0] not in (0, code):
-                slot = (slot + 1) % _SLOTS
-            table[slot] = code, table[slot, 1] | trait
-    return table
+        for name in names.split():
+            traits[name] = traits.get(name, 0) | trait
+    return name_table(traits, _SLOTS)
 
 
 _ELEMENTS = _element_table()
-_P, _TD, _TH, _TR = map(_name_code, ("p", "td", "th", "tr"))
+_P, _TD, _TH, _TR = map(name_code, ("p", "td", "th", "tr"))
 _DISPLAY = int.from_bytes(b"display", "little")
 _NONE = int.from_bytes(b"none", "little")
 _ANY_CASE = 0x2020202020202020
@@ -72,7 +62,7 @@ def _read_name(html: Bytes, at: int) -> tuple[int, int, int]:
     """The code and traits of the element named at ``at``, and the place after its name."""
     code = 0
     while html[at] > _SPACE and html[at] != _GT and html[at] != _SLASH:
-        code = (code * 131 + (html[at] | 32)) & _MODULUS
+        code = (code * CODE_BASE + (html[at] | 32)) & CODE_MASK
         at += 1
     slot = code % _SLOTS
     while _ELEMENTS[slot, 0] and _ELEMENTS[slot, 0] != code:

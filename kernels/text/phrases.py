@@ -15,8 +15,8 @@ from indexcast.kernels.text.terms import make_term
 from indexcast.kernels.text.words import LONGEST_WORD
 
 NO_TERM = -1  # in a text, a word that no phrase holds; in a phrase, a gap that any word fills
-MEMO_BITS = 14
-MEMO_SHAPE = (1 << MEMO_BITS, 3)  # a word's first and second eight bytes, and its term
+_MEMO_BITS = 14
+MEMO_SHAPE = (1 << _MEMO_BITS, 3)  # a word's first and second eight bytes, and its term
 _MEMO_BYTES = 16
 _SPREAD = 0x2545F4914F6CDD1D
 _KEPT_BYTES = np.array(
@@ -101,7 +101,7 @@ def _term_of(text: Bytes, start: int, end: int, search: Search, out_memo: Longs,
     if fits:
         head = eight_bytes(text, start) & _KEPT_BYTES[end - start, 0]
         tail = eight_bytes(text, start + 8) & _KEPT_BYTES[end - start, 1]
-        slot = (head + tail * 31) * _SPREAD >> (64 - MEMO_BITS) & ((1 << MEMO_BITS) - 1)
+        slot = (head + tail * 31) * _SPREAD >> (64 - _MEMO_BITS) & ((1 << _MEMO_BITS) - 1)
         if (out_memo[slot, 0] == head) & (out_memo[slot, 1] == tail):
             return out_memo[slot, 2]
     size = make_term(text, start, end, search.stop_words, search.stemming, out_term)

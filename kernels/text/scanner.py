@@ -67,9 +67,8 @@ class Scanner:
         self._search = _search_for(tuple(phrases), analysis)
         self._sizes = np.diff(self._search.phrase_bounds)
         self._memo = np.zeros(MEMO_SHAPE, np.int64)
-        self._room = np.empty(
-            (3, 0), np.int32
-        )  # kept, as fresh pages cost more than the scan that fills them
+        # Kept between texts, as fresh pages cost more than the scan that fills them.
+        self._room = np.empty((3, 0), np.int32)
 
     def scan(self, text: Bytes) -> Found:
         """Search a text of under 2 GiB."""

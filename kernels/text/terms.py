@@ -6,12 +6,12 @@ from indexcast.kernels.jit import Bytes, Ints, borrowing, helper, kernel
 from indexcast.kernels.text.characters import decode, lower_case
 from indexcast.kernels.text.porter import stem
 
-STOP_WORDS = (
+_STOP_WORDS = (
     "a an and are as at be but by for if in into is it no not of on or such that the their then there "
     "these they this to was will with"
 )
-_PACKED_STOP_WORDS = np.array([int.from_bytes(word.encode(), "big") for word in STOP_WORDS.split()])
-_LONGEST_STOP_WORD = max(map(len, STOP_WORDS.split()))
+_PACKED_STOP_WORDS = np.array([int.from_bytes(word.encode(), "big") for word in _STOP_WORDS.split()])
+_LONGEST_STOP_WORD = max(map(len, _STOP_WORDS.split()))
 
 
 @borrowing
