@@ -45,6 +45,7 @@ def trading_figures(spans: Spans, starts: Ints, closes: Floats) -> tuple[float, 
     """The one-way turnover of all rebalances together, and the largest weight that any of them sets.
 
     Review ``r`` takes effect on day ``starts[r]``, when the securities are worth ``closes[r]``.
+    ``weights.weigh`` gives the same figures, but lists every holding, which a sweep has no use for.
     """
     outgoing = np.zeros(closes.shape[1])
     turnover, largest = 0.0, 0.0

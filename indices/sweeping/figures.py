@@ -67,12 +67,13 @@ class Appraiser:
     def _review_closes(self, account: EquityAccount) -> Floats:
         """Reviews x all securities, in the series' currency."""
         events, sessions, currency = account.events, account.holdings.sessions, account.variant.currency
-        key = events.view, sessions.tobytes()
+        days = events.days[sessions]  # not the sessions, which are renumbered when a variant starts earlier
+        key = events.view, days.tobytes()
         if currency not in self._closes or self._closes[currency][0] != key:
             market = events.market
             everyone = np.arange(market.currency_codes.size, dtype=np.int32)
             rates = events.fx(currency, np.arange(len(market.currencies), dtype=np.int32))[:, sessions]
-            closes = events.rounded(market.prices.on("close", events.days[sessions], everyone))
+            closes = events.rounded(market.prices.on("close", days, everyone))
             self._closes[currency] = key, np.ascontiguousarray(closes * rates.T[:, market.currency_codes])
         return self._closes[currency][1]
 

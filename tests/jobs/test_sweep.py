@@ -9,10 +9,14 @@ import pytest
 from indexcast.hpc import reduce
 from indexcast.indices.catalogue import published
 from indexcast.indices.definition import merged
+from indexcast.indices.sweeping.bench import Bench
 from indexcast.indices.sweeping.grid import Grid
 from indexcast.jobs import InputError, backcast, sweep
 from indexcast.jobs.cli import main
+from indexcast.market.ingest import ingest
+from indexcast.market.store import Store
 from tests.indices.custom.markets import FEB1, JAN2, prices, table, weekdays
+from tests.random_markets import definition_of, random_world, tables_of
 
 BASE = {
     "id": "base",
@@ -156,6 +160,29 @@ def test_turnover_counts_a_replaced_member_and_not_a_split():
         named=True
     )
     assert (row["turnover"], row["largest_weight"]) == pytest.approx((0.3 * 365.25 / 44, 0.7))
+
+
+@pytest.mark.parametrize("formula", ["divisor", "standard"])
+@pytest.mark.parametrize("seed", range(4))
+def test_trading_figures_are_those_of_a_run_alone(seed, formula):
+    """Two kernels work them out, and crowded days are where they could part."""
+    world = random_world(seed)
+    definition = definition_of(world, formula=formula, returns=["NTR"], currencies=["EUR"])
+    alone = backcast(definition, tables_of(world), executor="local")
+    result = sweep(definition, {"start_level": [100]}, tables_of(world), executor="local")
+
+    (row,) = frame(result, "summary").rows(named=True)
+    years = (world.days[-1] - world.days[0]).days / 365.25
+    assert row["turnover"] * years == pytest.approx(frame(alone, "rebalances")["turnover"].sum(), rel=1e-9)
+    assert row["largest_weight"] == pytest.approx(frame(alone, "holdings")["weight"].max(), rel=1e-9)
+
+
+def test_a_variant_that_starts_earlier_is_weighed_at_its_own_closes():
+    """Both start on a Thursday, and so at the same position among the engine's sessions."""
+    bench = Bench(ingest(TINY_DATA, Store.default()), {})
+    for start in (dt.date(2024, 2, 1), dt.date(2024, 1, 11)):
+        (trial,) = bench.try_out([TINY | {"start": start, "schedule": {"months": []}}])
+        assert trial.trading == [pytest.approx((0, 0.5))]
 
 
 def test_an_infeasible_variant_is_a_row_and_the_rest_finish():
