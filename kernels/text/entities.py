@@ -23,7 +23,7 @@ def read_reference(html: Bytes, start: int) -> tuple[int, int]:
         value = 0
         while at < html.size:
             digit = html[at] - 48 if html[at] <= 57 else (html[at] | 32) - 87
-            if not 0 <= digit < base or 57 < html[at] < 65:
+            if not 0 <= digit < base or (html[at] > 57 and digit < 10):
                 break
             value = min(value * base + digit, CODE_POINTS)
             at += 1

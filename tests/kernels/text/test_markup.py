@@ -52,6 +52,12 @@ def test_references_are_decoded_as_python_decodes_them():
     assert text_of(page) == html.unescape(page)
 
 
+@pytest.mark.parametrize("reference", ["&#82", "&#x52"])
+def test_only_digits_prolong_a_numeric_reference(reference):
+    for following in map(chr, range(1, 256)):
+        assert text_of(f"{reference}{following} ") == html.unescape(f"{reference}{following} ")
+
+
 FRAGMENTS = [
     "<",
     ">",
