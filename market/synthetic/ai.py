@@ -5,11 +5,12 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
+from indexcast.market.synthetic.equities import IS_US_COMPANY
 from indexcast.market.synthetic.filings import write_filings
 from indexcast.market.synthetic.output import Output
 from indexcast.market.synthetic.world import World
 
-FUND = "SYN-TBILL"
+_FUND = "SYN-TBILL"
 
 _FIRST_FILINGS = 2017  # the back-cast takes the list of that year
 _MOST_FILERS = 1_000
@@ -19,9 +20,7 @@ _FIRST_CIK = 9_000_000_000  # far above any that the SEC has given out
 def contribute(world: World, output: Output) -> None:
     rng = world.rng("ai")
     companies = (
-        output.table("securities")
-        .filter(pl.col("security").str.contains(r"^SYN-US\d+$"))
-        .unique("security", keep="first", maintain_order=True)
+        output.table("securities").filter(IS_US_COMPANY).unique("security", keep="first", maintain_order=True)
     )
     is_filer = (companies["sector"] == "Technology").to_numpy() | (rng.random(companies.height) < 0.02)
     filers = companies.filter(is_filer).head(_MOST_FILERS)
@@ -50,13 +49,13 @@ def _list_fund(world: World, output: Output) -> None:
     sessions = world.sessions("XNYS")
     closes = np.round(100 * 1.02 ** (world.positions(sessions) / 365), 2)
     output.stream(
-        "prices", pl.DataFrame({"date": sessions, "security": FUND, "close": closes, "volume": 10**6})
+        "prices", pl.DataFrame({"date": sessions, "security": _FUND, "close": closes, "volume": 10**6})
     )
     output.add(
-        "shares", pl.DataFrame({"date": sessions[:1], "security": FUND, "shares": 2e8, "free_float": 1.0})
+        "shares", pl.DataFrame({"date": sessions[:1], "security": _FUND, "shares": 2e8, "free_float": 1.0})
     )
     reference = {
-        **dict.fromkeys(["security", "company", "share_class"], FUND),
+        **dict.fromkeys(["security", "company", "share_class"], _FUND),
         **dict.fromkeys(["country", "domicile", "risk_country", "listing_country"], "US"),
         "name": "Synthetic stand-in for the Treasury bill ETF",
         "ric": "SHV.P",

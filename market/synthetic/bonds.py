@@ -7,9 +7,9 @@ from indexcast.market.synthetic.bond_lives import CURRENCIES, credit_spread, dra
 from indexcast.market.synthetic.output import Output
 from indexcast.market.synthetic.world import World
 
-LIVE_BONDS = {"full": 15_000, "10x": 15_000}
-FEW_BONDS = 300
-YEARS = 15
+_LIVE_BONDS = {"full": 15_000, "10x": 15_000}
+_FEW_BONDS = 300
+_YEARS = 15
 
 _SCALES = {
     "S&P": "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC+",
@@ -22,8 +22,8 @@ _SUNK = 0.2
 
 def contribute(world: World, output: Output) -> None:
     # One month more than the years, so that there is a selection to start from.
-    first = max(world.days[0], (world.days[-1].astype("datetime64[M]") - 12 * YEARS).astype("datetime64[D]"))
-    add_bonds(world, output, LIVE_BONDS.get(world.size.name, FEW_BONDS), first)
+    first = max(world.days[0], (world.days[-1].astype("datetime64[M]") - 12 * _YEARS).astype("datetime64[D]"))
+    add_bonds(world, output, _LIVE_BONDS.get(world.size.name, _FEW_BONDS), first)
 
 
 def add_bonds(world: World, output: Output, live: int, first: np.datetime64) -> None:

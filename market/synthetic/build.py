@@ -12,7 +12,7 @@ from indexcast.market.synthetic.equities import cohorts, list_companies
 from indexcast.market.synthetic.output import Output
 from indexcast.market.synthetic.world import Size, World
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 
 AddOn = Callable[[World, Output], None]
 # Each family's own data, added in this order after the equities.
@@ -31,7 +31,7 @@ def build_market(folder: Path, size: Size, seed: int, add_ons: Iterable[AddOn] =
             contribute(world, output)
         output.finish()
     label = {
-        "format": FORMAT_VERSION,
+        "format": _FORMAT_VERSION,
         "synthetic": True,
         "note": "Made up by `indexcast synth`. No company, price or rate here is real.",
         "size": size.name,

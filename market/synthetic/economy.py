@@ -5,10 +5,12 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
+from indexcast.market.synthetic.equities import IS_US_COMPANY
+from indexcast.market.synthetic.lives import FATES
 from indexcast.market.synthetic.output import Output
 from indexcast.market.synthetic.world import COUNTRIES, TYPICAL_RATES, World
 
-BASKET = "synthetic-basket"
+_BASKET = "synthetic-basket"
 _BASKET_MEMBERS = 30
 _OFFSHORE = ("BM", "JE", "KY")
 _TREATY_RATE = 0.15
@@ -34,22 +36,14 @@ def add_economy(world: World, output: Output) -> None:
 
 def add_basket(world: World, output: Output) -> None:
     """Weights for US companies that are listed throughout, drawn anew each January."""
-    lasting = (
-        output.table("securities")
-        .filter(pl.col("security").str.contains(r"^SYN-US\d+$"), pl.col("ipo_date") < world.first)
-        .join(
-            output.table("actions").filter(
-                pl.col("kind").is_in(["merger", "delisting", "insolvency", "nationalisation"])
-            ),
-            on="security",
-            how="anti",
-        )
-    )["security"].sort()
+    older = output.table("securities").filter(IS_US_COMPANY, pl.col("ipo_date") < world.first)
+    removals = output.table("actions").filter(pl.col("kind").is_in(FATES))
+    lasting = older.join(removals, on="security", how="anti")["security"].sort()
     sessions = world.sessions("XNYS")
     rng = world.rng("basket")
     for day in sessions[1:][np.diff(sessions.astype("datetime64[Y]")).astype(bool)]:
         count = min(_BASKET_MEMBERS, lasting.len())
         members = lasting.gather(np.sort(rng.choice(min(2 * count, lasting.len()), count, replace=False)))
         weights = rng.dirichlet(np.full(count, 5.0))
-        columns = {"index": BASKET, "date": day.item(), "security": members, "weight": weights}
+        columns = {"index": _BASKET, "date": day.item(), "security": members, "weight": weights}
         output.add("composition", pl.DataFrame(columns))

@@ -22,6 +22,9 @@ from indexcast.market.synthetic.lives import (
 from indexcast.market.synthetic.output import Output
 from indexcast.market.synthetic.world import COUNTRIES, SECTORS, Size, World
 
+# The main line of a US company among the ``cohorts``.
+IS_US_COMPANY = pl.col("security").str.contains(r"^SYN-US\d+$")
+
 # Memory is bounded by one cohort's slots x days.
 _LARGEST_COHORT = 500
 _FEWEST_IN_A_COUNTRY = 16
@@ -130,9 +133,9 @@ class _Companies:
         quoted = (day == first) | (day == last) | ((day < last) & ~gap)
 
         company, days, close = lives.holder[quoted], np.nonzero(quoted)[1], closes[quoted]
-        turnover = lives.cap * rng.lognormal(-5.3, 0.5, len(lives)) * np.where(neglected, 0.1, 1)
+        usually_traded = lives.cap * rng.lognormal(-5.3, 0.5, len(lives)) * np.where(neglected, 0.1, 1)
         activity = np.exp(growth[quoted] + 0.4 * rng.standard_normal(close.size, dtype=np.float32))
-        volume = np.ceil(turnover[company] * activity * self.per_usd[0] / close).astype(np.int64)
+        volume = np.ceil(usually_traded[company] * activity * self.per_usd[0] / close).astype(np.int64)
         columns = {"date": self.sessions[days], "security": self.ids.gather(company)}
         return pl.DataFrame({**columns, "close": close, "volume": volume})
 
@@ -173,14 +176,13 @@ class _Companies:
         free_float = rng.beta(5, 1.5, len(lives))
         if self.cohort.turnover:
             free_float[rng.random(len(lives)) < 0.02] = 0.09
+        reported_float = np.clip(free_float[company] * rng.lognormal(0, 0.03, day.size), 0.01, 1)
         return pl.DataFrame(
             {
                 "date": self.sessions[day],
                 "security": self.ids.gather(company),
                 "shares": np.ceil(at_listing[company] * factor),
-                "free_float": np.clip(free_float[company] * rng.lognormal(0, 0.03, day.size), 0.01, 1).round(
-                    3
-                ),
+                "free_float": reported_float.round(3),
             }
         )
 

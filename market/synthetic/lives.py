@@ -23,6 +23,7 @@ class Cohort:
 
     ``caps`` are the first companies' market values in US dollars, drawn at random if not given.
     Without ``turnover`` nobody joins or leaves, and company ``i`` of ``caps`` is ``f"{prefix}{i:04}"``.
+    Nor is any of them then made a fund, moved abroad or given a tiny free float.
     """
 
     prefix: str
