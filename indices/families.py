@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,8 @@ from indexcast.market.tasks import Mapper
 
 PUBLISHED = ("us", "gbs", "value-chain", "ai", "bonds")
 NAMES = (*PUBLISHED, "custom")
+
+_UNKNOWN_RULE = "Its value was {value:,g}, against {threshold:,g}."
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,11 @@ class Family:
     correct: Callable[[Sequence[Any], Sequence[Market], Mapper], Iterator[Outcome]] | None = None
     # In place of `calculate`, if it can go on from where a parent run stood before the first change.
     resume: Callable[[Sequence[Any], Market, Mapper, Archive], Iterator[Outcome]] | None = None
+
+    def reason(self, verdict: Mapping[str, Any]) -> str:
+        """The sentence for a row of ``selections``."""
+        figures = {key: math.nan if verdict[key] is None else verdict[key] for key in ("value", "threshold")}
+        return self.rules.get(verdict["rule"], _UNKNOWN_RULE).format(**figures)
 
 
 @functools.cache

@@ -8,10 +8,9 @@ import polars as pl
 import pyarrow as pa
 
 from indexcast.hpc.locations import Location
-from indexcast.indices.families import family_named
 from indexcast.indices.outcome import VARIANT, Series
 from indexcast.jobs._replay import position_of, replay
-from indexcast.jobs._runs import Run, as_date, open_run, scan, series_named
+from indexcast.jobs._runs import Run, as_date, family_of, open_run, scan, series_named
 from indexcast.kernels.actions import PLACEHOLDER_PRICE
 from indexcast.market.objects import as_arrow
 from indexcast.market.problems import InputError, Problem, some_of, suggest
@@ -193,15 +192,13 @@ def _security(run: Run, entry: Mapping[str, Any], day: dt.date, security: str) -
         for row in since.collect().iter_rows(named=True):
             yield security, f"Since then, on {row['date']}: {_adjustment(row).removeprefix(f'{security}: ')}"
 
-    family = next(keys for keys in run.record["definitions"] if keys["id"] == entry["definition"]).get(
-        "family", "custom"
-    )
+    family = family_of(run, entry)
     past = judged.filter(until)
     in_effect = past.filter(pl.col("date") <= latest).tail(1) if latest else past.clear()
     for row in pl.concat([in_effect, past.tail(1)]).unique("date", maintain_order=True).iter_rows(named=True):
         pending = "" if latest and row["date"] <= latest else ", which has led to no rebalance yet"
         verdict = "selected" if row["selected"] else "left out"
-        reason = _reason(family_named(family).rules, row)
+        reason = family.reason(row)
         yield (
             security,
             f"At the review of {row['date']}{pending}, it was {verdict} by rule {row['rule']}. {reason}",
@@ -211,11 +208,6 @@ def _security(run: Run, entry: Mapping[str, Any], day: dt.date, security: str) -
     warnings = scan(run, "warnings").filter(until, index=basket, security=security).collect()
     for date, message in warnings.sort("date").tail(_SHOWN).select("date", "message").rows():
         yield security, f"Warning, {date}: {message}"
-
-
-def _reason(rules: Mapping[str, str], row: Mapping[str, Any]) -> str:
-    figures = {name: float("nan") if row[name] is None else row[name] for name in ("value", "threshold")}
-    return rules.get(row["rule"], "Its value was {value:,g}, against {threshold:,g}.").format(**figures)
 
 
 def _corrections(

@@ -12,6 +12,7 @@ from pydantic_core import from_json
 
 from indexcast.hpc.locations import Location, fetched
 from indexcast.indices.catalogue import folded, names_of
+from indexcast.indices.families import Family, family_named
 from indexcast.market.problems import InputError, Problem, suggest
 
 FORMAT_VERSION = 1
@@ -109,6 +110,12 @@ def series_named(run: Run, name: str) -> list[Mapping[str, Any]]:
     if failure := run.record.get("failures", {}).get(name):
         raise InputError(Problem(f"{name} failed in this run: {failure[0].rstrip('.')}"))
     raise InputError(Problem(f"the run has no index {name!r}", suggest(name, names)))
+
+
+def family_of(run: Run, entry: Mapping[str, Any]) -> Family:
+    """That of an entry of ``record["series"]``."""
+    keys = next(keys for keys in run.record["definitions"] if keys["id"] == entry["definition"])
+    return family_named(keys.get("family", "custom"))
 
 
 def as_date(value: dt.date | str | None) -> dt.date | None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from indexcast.indices.families import family_named
 from indexcast.indices.outcome import VARIANT
 from indexcast.jobs._runs import Run, scan
 from indexcast.jobs.reporting.history import figures, history, rows_of, turnovers
@@ -36,13 +35,12 @@ def _series_parts(run: Run, overview: dict[str, Any]) -> Iterator[Part]:
     baskets: dict[str, str] = {}
     overview["series"] = rows = []
     for number, series in enumerate(run.record["series"]):
-        definition = definitions.get(series["definition"], {})
+        definition = definitions[series["definition"]]
         levels = rows_of(run, "levels", series).collect()
         yield f"series-{number}", history(run, series, levels)
         if series["basket"] not in baskets:
             baskets[series["basket"]] = f"basket-{len(baskets)}"
-            rules = family_named(definition.get("family", "custom")).rules
-            yield baskets[series["basket"]], reviews(run, series, rules)
+            yield baskets[series["basket"]], reviews(run, series)
         is_layer = series["index"] != series["definition"]
         rows.append(
             series

@@ -1,12 +1,12 @@
 """A basket at each rebalance: its largest holdings, its countries and sectors, and who came and went."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
-from indexcast.jobs._runs import Run, scan
+from indexcast.indices.families import Family
+from indexcast.jobs._runs import Run, family_of, scan
 from indexcast.jobs.reporting.history import basket_rows, rows_of, turnovers
 
 _REVIEWS = 120
@@ -18,7 +18,7 @@ _ROUTINE = ("cash_dividend", "special_dividend", "stock_dividend", "split", "rig
 _HEAVIEST_FIRST: dict[str, Any] = {"by": ["date", "weight", "security"], "descending": [False, True, False]}
 
 
-def reviews(run: Run, series: Mapping[str, Any], rules: Mapping[str, str]) -> dict[str, Any]:
+def reviews(run: Run, series: Mapping[str, Any]) -> dict[str, Any]:
     """The latest rebalances, oldest first. Where variants hold different shares, those of ``series``."""
     held = basket_rows(run, "holdings", series).select("date", "security", "weight").collect()
     dates = held["date"].unique().sort()
@@ -46,11 +46,12 @@ def reviews(run: Run, series: Mapping[str, Any], rules: Mapping[str, str]) -> di
                 "name",
                 "weight",
             )
+    family = family_of(run, series)
     for name, movers in _movers(held, run, series).items():
         add(name, movers, "security", "name", "weight", *_GROUNDS, most=_MOVERS)
         for review in by_date.values():
             if name in review:
-                review[name]["rows"] = [_with_reason(row, rules) for row in review[name]["rows"]]
+                review[name]["rows"] = [_with_reason(row, family) for row in review[name]["rows"]]
     return {"count": len(dates), "reviews": list(by_date.values())}
 
 
@@ -109,15 +110,14 @@ def _events(run: Run, basket: str) -> pl.DataFrame:
     )
 
 
-def _with_reason(row: dict[str, Any], rules: Mapping[str, str]) -> dict[str, Any]:
+def _with_reason(row: dict[str, Any], family: Family) -> dict[str, Any]:
     """A removal comes before what a review said later, and a review before any other event."""
     if row["cause"] and row["removed"] and not row["joins"]:
         rule, reason = row["cause"], f"It was removed on {row['on']}."
     elif row["cause"] and not row["rule"]:
         rule, reason = row["cause"], f"No review decided this. The event was on {row['on']}."
     else:
-        figures = {name: math.nan if row[name] is None else row[name] for name in ("value", "threshold")}
-        rule, reason = row["rule"], rules.get(row["rule"], "").format(**figures)
+        rule, reason = row["rule"], family.reason(row) if row["rule"] else ""
     weight = row["weight"] and round(row["weight"], 6)
     return {
         "security": row["security"],
