@@ -41,6 +41,7 @@ def _element_table() -> Longs:
 _ELEMENTS = _element_table()
 _P, _TD, _TH, _TR = map(name_code, ("p", "td", "th", "tr"))
 _DISPLAY = int.from_bytes(b"display", "little")
+_STYLE = int.from_bytes(b"style", "little")
 _NONE = int.from_bytes(b"none", "little")
 _ANY_CASE = 0x2020202020202020
 
@@ -108,6 +109,30 @@ def _next_display_none(html: Bytes, at: int, size: int) -> int:
                 return start
         at += LANES
     return size
+
+
+@helper
+def _style_hides(html: Bytes, at: int, end: int) -> bool:
+    """Whether, of the attributes in ``html[at:end]``, it is ``style`` that says ``display:none``."""
+    while True:
+        name_end = _find(html, at, end, _EQUALS)
+        if name_end >= end:
+            return False
+        value = name_end + 1
+        while name_end > at and html[name_end - 1] <= _SPACE:
+            name_end -= 1
+        name = name_end - len("style")
+        is_whole = name == at or (name > at and html[name - 1] <= _SPACE)
+        while value < end and html[value] <= _SPACE:
+            value += 1
+        if html[value] == _QUOTE or html[value] == _APOSTROPHE:
+            at = _find(html, value + 1, end, html[value]) + 1
+        else:
+            at = value
+            while at < end and html[at] > _SPACE:
+                at += 1
+        if is_whole and (eight_bytes(html, name) | _ANY_CASE) & (2**40 - 1) == _STYLE:
+            return _next_display_none(html, value, min(at, end)) < min(at, end)
 
 
 @borrowing
@@ -204,7 +229,7 @@ def visible_text(html: Bytes, size: int, out: Bytes) -> int:
             if traits & _RAW and not is_empty:
                 at = _skip_raw_text(html, at, size, code)
                 continue
-            if depth or traits & _HIDDEN or display_none < end:
+            if depth or traits & _HIDDEN or (display_none < end and _style_hides(html, name_end, end)):
                 if not is_empty and depth < _DEEPEST:
                     hidden[depth, 0], hidden[depth, 1] = code, traits
                     depth += 1
