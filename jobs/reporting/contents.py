@@ -7,18 +7,17 @@ import polars as pl
 
 from indexcast.indices.outcome import VARIANT
 from indexcast.jobs._runs import Run, scan
-from indexcast.jobs.reporting.history import figures, history, rows_of, turnovers
+from indexcast.jobs.reporting.history import figures, history
 from indexcast.jobs.reporting.members import reviews
+from indexcast.jobs.reporting.rows import rows_of, turnovers
 from indexcast.jobs.reporting.sweep import sweep_parts
 
 _WARNINGS_PER_KIND = 200
 _CHANGES = 500
 _RECORD_KEYS = ("kind", "created", "disclaimer", "synthetic", "failures", "versions", "parent", "policy")
 
-Part = tuple[str, Any]
 
-
-def contents(run: Run) -> Iterator[Part]:
+def contents(run: Run) -> Iterator[tuple[str, Any]]:
     """The overview comes last, since it gathers a row from each series."""
     overview = {key: run.record.get(key) for key in _RECORD_KEYS} | {
         "inputs": run.record["inputs"]["snapshot"],
@@ -29,7 +28,7 @@ def contents(run: Run) -> Iterator[Part]:
     yield "overview", overview
 
 
-def _series_parts(run: Run, overview: dict[str, Any]) -> Iterator[Part]:
+def _series_parts(run: Run, overview: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     definitions = {keys["id"]: keys for keys in run.record["definitions"]}
     affected = {_key(one): one for one in (run.record.get("restatement") or {}).get("affected", [])}
     baskets: dict[str, str] = {}

@@ -7,32 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from indexcast.indices.outcome import VARIANT
 from indexcast.indices.performance import performance, years_of
-from indexcast.jobs._runs import Run, scan
+from indexcast.jobs._runs import Run
+from indexcast.jobs.reporting.rows import rows_of
 from indexcast.market.problems import InputError, Problem
 
 _EVENTS = 250
 _DRAWN_DIGITS = 7
-
-
-def rows_of(run: Run, table: str, series: Mapping[str, Any]) -> pl.LazyFrame:
-    return scan(run, table).filter(**{name: series[name] for name in VARIANT})
-
-
-def basket_rows(run: Run, table: str, series: Mapping[str, Any]) -> pl.LazyFrame:
-    """Variants share a basket's rows, except those that name a return type and currency."""
-    rows = scan(run, table).filter(index=series["basket"])
-    for name in {"return_type", "currency"}.intersection(rows.collect_schema()):
-        rows = rows.filter(pl.col(name).is_null() | (pl.col(name) == series[name]))
-    return rows
-
-
-def turnovers(run: Run, series: Mapping[str, Any]) -> pl.DataFrame:
-    """Empty for a basket that records none."""
-    if "rebalances" not in run:
-        return pl.DataFrame(schema={"date": pl.Date, "turnover": pl.Float64})
-    return basket_rows(run, "rebalances", series).select("date", "turnover").collect()
 
 
 def figures(levels: pl.DataFrame, traded: pl.DataFrame) -> dict[str, float]:

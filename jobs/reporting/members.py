@@ -7,7 +7,7 @@ import polars as pl
 
 from indexcast.indices.families import Family
 from indexcast.jobs._runs import Run, family_of, scan
-from indexcast.jobs.reporting.history import basket_rows, rows_of, turnovers
+from indexcast.jobs.reporting.rows import basket_rows, rows_of, turnovers
 
 _REVIEWS = 120
 _LARGEST = 10

@@ -11,8 +11,8 @@ from indexcast.indices.sweeping.figures import FIGURES
 from indexcast.jobs._runs import Run, scan
 from indexcast.jobs.reporting.history import daily
 
-PLOTTED = 20_000
-CHARTED = 250
+_PLOTTED = 20_000
+_CHARTED = 250
 _REASONS = 100
 
 
@@ -22,8 +22,8 @@ def sweep_parts(run: Run, overview: dict[str, Any]) -> Iterator[tuple[str, Any]]
     feasible = summary.filter(pl.col("reason").is_null()).with_row_index("_at")
     count = feasible.select(pl.len()).collect().item()
     extremes = _extremes(feasible)
-    plotted = feasible.filter(pl.col("_at").is_in(_sample(np.arange(count), PLOTTED, extremes))).collect()
-    charted = plotted.filter(pl.col("_at").is_in(_sample(plotted["_at"].to_numpy(), CHARTED, extremes)))
+    plotted = feasible.filter(pl.col("_at").is_in(_sample(np.arange(count), _PLOTTED, extremes))).collect()
+    charted = plotted.filter(pl.col("_at").is_in(_sample(plotted["_at"].to_numpy(), _CHARTED, extremes)))
 
     wanted = scan(run, "levels").filter(pl.col("index").is_in(charted["index"].unique().implode()))
     levels = wanted.collect().partition_by(VARIANT, as_dict=True)

@@ -144,8 +144,8 @@ def test_a_restatement_has_the_levels_before_and_after(runs):
 
 
 def test_a_large_sweep_is_sampled_with_its_extremes(runs, tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep_parts, "PLOTTED", 1)
-    monkeypatch.setattr(sweep_parts, "CHARTED", 1)
+    monkeypatch.setattr(sweep_parts, "_PLOTTED", 1)
+    monkeypatch.setattr(sweep_parts, "_CHARTED", 1)
     overview = parts_of(report(runs / "sweep", tmp_path / "few.html"))["overview"]
     volatility = pl.read_parquet(runs / "sweep/summary.parquet")["volatility"]
     assert len(overview["series"]) < overview["sweep"]["series"] == volatility.count()

@@ -23,8 +23,11 @@ function mount(options, data) {
   return holder;
 }
 
-// Deferred, since a new chart is made before it is attached.
-const dropDetachedChartsSoon = () => setTimeout(dropDetachedCharts);
+// As fill, for content with charts. The old ones go later, since a new chart is made before it is attached.
+function fillWithCharts(node, ...content) {
+  fill(node, content);
+  setTimeout(dropDetachedCharts);
+}
 
 function dropDetachedCharts() {
   for (const plot of plots) {

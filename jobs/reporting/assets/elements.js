@@ -94,6 +94,8 @@ function table(columns, rows) {
   return el("div.scroll", { tabIndex: 0 }, el("table", el("thead", head), el("tbody", body)));
 }
 
+const plainColumn = (key) => [words(key), (row) => row[key], "whole"];
+
 function abridged(list, which, file) {
   const shown = `These are the ${which} ${number(list.rows.length)} of ${number(list.count)}.`;
   return list.count > list.rows.length && note(`${shown} The rest are in ${file}.`);

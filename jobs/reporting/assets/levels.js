@@ -3,6 +3,8 @@
 const MOST_COMPARABLE = 500;
 const FRACTIONS = ["volatility", "exposure", "hedge_impact"];
 
+const changeInBp = (before, after) => (before ? (after / before - 1) * 1e4 : null);
+
 function timesOf(history) {
   let day = 0;
   return history.steps.map((step) => (day += step) * DAY);
@@ -49,8 +51,8 @@ function levelsCard(row, history, timeline, others) {
   const draw = () => {
     const lines = [{ label: "Level", values: history.level, stroke: "accent" }, state.rival].filter(Boolean);
     const scale = state.logarithmic ? { distr: 3, range: (_, min, max) => [min * 0.97, max * 1.03] } : {};
-    fill(holder, timeline.chart(lines, { height: 270, format: (v) => number(v, row.decimals ?? 2), scale }));
-    dropDetachedChartsSoon();
+    const format = (level) => number(level, row.decimals ?? 2);
+    fillWithCharts(holder, timeline.chart(lines, { height: 270, format, scale }));
   };
   const compare = async (at) => {
     state.rival = at ? rebased(others[at], await unpack(others[at].history), history, timeline.times) : null;
@@ -107,7 +109,7 @@ function yearsCard(history, times) {
 function restatedCard(row, history, timeline) {
   const { before, level } = history;
   const { first, last, days, material } = row.restated;
-  const differences = level.map((value, at) => (before[at] ? (value / before[at] - 1) * 1e4 : null));
+  const differences = level.map((value, at) => changeInBp(before[at], value));
   const focus = () => timeline.zoom(Date.parse(first) / 1000 - 14 * DAY, Date.parse(last) / 1000 + 14 * DAY);
   const lines = [
     { label: "After", values: level, stroke: "accent" },
@@ -154,10 +156,7 @@ function exposureCard(history, timeline) {
 
 function dailyFiguresCard(names, history, timeline) {
   const holder = el("div");
-  const draw = (name) => {
-    fill(holder, figureChart(name, history, timeline, "accent"));
-    dropDetachedChartsSoon();
-  };
+  const draw = (name) => fillWithCharts(holder, figureChart(name, history, timeline, "accent"));
   draw(names[0]);
   const options = names.map((name) => [name, words(name)]);
   return names.length > 1
@@ -166,13 +165,12 @@ function dailyFiguresCard(names, history, timeline) {
 }
 
 function eventsCard({ causes, events }) {
-  const change = (row) => (row.divisor_before ? (row.divisor_after / row.divisor_before - 1) * 1e4 : null);
   const columns = [
-    ["Date", (row) => row.date, "whole"],
+    plainColumn("date"),
     ["Cause", (row) => words(row.cause), "whole"],
-    ["Security", (row) => row.security, "whole"],
+    plainColumn("security"),
     ["Divisor after", (row) => number(row.divisor_after, row.divisor_after < 1e6 ? 6 : 2), "number"],
-    ["Change", (row) => basisPoints(change(row)), "number"],
+    ["Change", (row) => basisPoints(changeInBp(row.divisor_before, row.divisor_after)), "number"],
   ];
   return card(
     "Divisor events",

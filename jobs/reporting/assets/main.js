@@ -1,5 +1,7 @@
 // The page: its header, its tabs, and the tabs that are plain lists.
 
+const prose = (...cards) => el("div.stack.prose", cards);
+
 function indicesTab(run) {
   const detail = el("div.stack.detail");
   const choose = async (row) => {
@@ -9,8 +11,7 @@ function indicesTab(run) {
       [row.history, row.members].map((part) => part && unpack(part)),
     );
     if (list.chosen !== row) return;
-    fill(detail, seriesCards(row, history, members, run.series));
-    dropDetachedChartsSoon();
+    fillWithCharts(detail, seriesCards(row, history, members, run.series));
   };
   const list = new IndexList(run.series, choose);
   const plotted = run.sweep && sweepCard(run.sweep, list);
@@ -30,13 +31,8 @@ function restatementTab({ restatement, parent, policy }) {
     ["On", (row) => [row.largest_on, " ", row.material && tag("Material", "alert")], "whole"],
   ];
   const inputs = [["Change", (row) => row.description]];
-  const moves = ["index", "date", "security", "change"].map((key) => [
-    words(key),
-    (row) => row[key],
-    "whole",
-  ]);
-  return el(
-    "div.stack.prose",
+  const moves = ["index", "date", "security", "change"].map(plainColumn);
+  return prose(
     card(
       "Changed inputs",
       null,
@@ -67,15 +63,11 @@ function warningsTab(run) {
     const places = ["index", "date", "security"].filter((key) =>
       warnings.rows.some((row) => row[key] != null),
     );
-    const columns = [
-      ...places.map((key) => [words(key), (row) => row[key], "whole"]),
-      ["Message", (row) => row.message, "reason"],
-    ];
+    const columns = [...places.map(plainColumn), ["Message", (row) => row.message, "reason"]];
     const title = [words(warnings.kind), " ", tag(number(warnings.count))];
     return card(title, null, table(columns, warnings.rows), abridged(warnings, "first", "warnings.parquet"));
   };
-  return el(
-    "div.stack.prose",
+  return prose(
     run.warnings.length
       ? run.warnings.map(group)
       : note("Nothing was assumed, and nothing looked suspicious."),
@@ -92,19 +84,9 @@ function failuresOf(run) {
 
 function failuresTab(run) {
   const failures = failuresOf(run);
-  const columns = [
-    ["Index", (row) => row.index, "whole"],
-    ["Reason", (row) => row.reason, "reason"],
-  ];
-  return el(
-    "div.stack.prose",
-    card(
-      "Not calculated",
-      null,
-      table(columns, failures.rows),
-      abridged(failures, "first", "summary.parquet"),
-    ),
-  );
+  const columns = [plainColumn("index"), ["Reason", (row) => row.reason, "reason"]];
+  const rest = abridged(failures, "first", "summary.parquet");
+  return prose(card("Not calculated", null, table(columns, failures.rows), rest));
 }
 
 function aboutTab(run) {
@@ -113,15 +95,8 @@ function aboutTab(run) {
     ["Item", ([name]) => name, "whole"],
     ["Value", ([, value]) => String(value)],
   ];
-  return el(
-    "div.stack.prose",
-    card(
-      "What made this run",
-      null,
-      table(columns, facts),
-      note("Charts are drawn with uPlot (MIT licence)."),
-    ),
-  );
+  const credit = note("Charts are drawn with uPlot (MIT licence).");
+  return prose(card("What made this run", null, table(columns, facts), credit));
 }
 
 function heading(run) {

@@ -100,17 +100,15 @@ function scatter(list, view) {
 function sweepCard(sweep, list) {
   const view = { x: "volatility", y: "annual_return", key: sweep.axes[0] };
   const holder = el("div.scatter");
-  const draw = () => {
-    fill(holder, scatter(list, view));
-    dropDetachedChartsSoon();
-  };
+  const draw = () => fillWithCharts(holder, scatter(list, view));
   const setting = (label, options, name) =>
     choice(label, options, view[name], (value) => {
       view[name] = value;
       draw();
     });
   const figures = Object.entries(FIGURES).map(([key, { label }]) => [key, label]);
-  const sampled = `A random ${number(list.rows.length)} of ${number(sweep.series)} series are shown, with the extremes of each figure.`;
+  const share = `${number(list.rows.length)} of ${number(sweep.series)}`;
+  const sampled = `A random ${share} series are shown, with the extremes of each figure.`;
   list.listeners.push(draw);
   draw();
   return card(
