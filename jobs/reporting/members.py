@@ -8,13 +8,15 @@ import polars as pl
 from indexcast.indices.families import Family
 from indexcast.jobs._runs import Run, family_of, scan
 from indexcast.jobs.reporting.rows import basket_rows, rows_of, turnovers
+from indexcast.market.actions import CASH_KINDS
 
 _REVIEWS = 120
 _LARGEST = 10
 _MOVERS = 20
 _GROUPS = ("country", "sector")
 _GROUNDS = ("joins", "rule", "value", "threshold", "cause", "on", "removed")
-_ROUTINE = ("cash_dividend", "special_dividend", "stock_dividend", "split", "rights", "capital_decrease")
+# Actions that bring nobody in and take nobody out.
+_ROUTINE = (*CASH_KINDS, "stock_dividend", "split", "rights", "capital_decrease", "repurchase")
 _HEAVIEST_FIRST: dict[str, Any] = {"by": ["date", "weight", "security"], "descending": [False, True, False]}
 
 

@@ -13,7 +13,7 @@ from itertools import accumulate, pairwise
 import polars as pl
 import pytest
 
-from indexcast.jobs import InputError, backcast, explain, recalc, report, sweep
+from indexcast.jobs import InputError, Run, backcast, explain, recalc, report, sweep
 from indexcast.jobs.cli import main
 from indexcast.jobs.reporting import sweep as sweep_parts
 
@@ -126,6 +126,21 @@ def test_a_leaver_of_a_given_list(tmp_path):
         (DAYS[1], "B", True, "composition"),
     ]
     assert explain(run, "list", DAYS[2], security="A")["text"].to_pylist()[-1].endswith(leaver["reason"])
+
+
+@pytest.mark.parametrize("kind", ["capital_decrease", "repurchase"])
+def test_a_buyback_is_never_the_reason_for_leaving(kind, tmp_path):
+    data = {
+        "prices": pl.DataFrame({"date": DAYS[:3], "A": 1, "B": 2}),
+        "composition": pl.DataFrame({"index": "list", "date": DAYS[:3:2], "security": [*"AB"], "weight": 1}),
+        "actions": pl.DataFrame(
+            {"ex_date": DAYS[1:2], "security": "A", "kind": kind, "ratio": 0.1, "price": 2}
+        ),
+    }
+    run = backcast({"id": "list", "start": DAYS[0], "calendar": "weekdays"}, data, executor="local")
+    without_verdicts = Run(run.record, {**run, "selections": run.selections.slice(0, 0)})
+    basket = parts_of(report(without_verdicts, tmp_path / "list.html"))["basket-0"]
+    assert [(row["rule"], row["reason"]) for row in basket["reviews"][1]["leavers"]["rows"]] == [(None, "")]
 
 
 def test_turnover_is_the_weight_bought(runs):
