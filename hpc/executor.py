@@ -38,23 +38,6 @@ CRASHES_ALLOWED = 3
 LOSSES_ALLOWED = 20
 
 
-class Serial:
-    """A mapper that runs each task where it stands and keeps nothing: for use inside tasks, and in tests."""
-
-    def map(
-        self,
-        task: Callable[[Any, Shard], Result],
-        shards: Iterable[Shard],
-        *,
-        shared: Any = None,
-        label: str,
-        memory: int = 0,
-        keys: Sequence[str] | None = None,
-        on_crash: Callable[[Shard, str], Result] | None = None,
-    ) -> Iterator[Result]:
-        return (task(shared, shard) for shard in shards)
-
-
 @dataclass
 class _Slot:
     """A shard in flight. It has no ``attempt`` once its ``value`` is known."""

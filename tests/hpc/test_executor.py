@@ -13,7 +13,7 @@ import pytest
 from indexcast.hpc import costs, pools
 from indexcast.hpc import executor as executors
 from indexcast.hpc.errors import ClusterError, CrashError, HpcError
-from indexcast.hpc.executor import Serial, open_executor
+from indexcast.hpc.executor import open_executor
 from tests.hpc import tasks
 
 
@@ -33,10 +33,6 @@ def test_results_keep_the_shards_order_whichever_ends_first(kind):
     with open_executor(kind, workers=2) as executor:
         assert list(executor.map(tasks.nap, naps, label="naps")) == naps
         assert list(executor.map(tasks.nap, [], label="none")) == []
-
-
-def test_serial_maps_like_an_executor():
-    assert list(Serial().map(tasks.add, [1, 2], shared=10, label="add", keys=["a", "b"])) == [11, 12]
 
 
 def test_an_endless_supply_is_drawn_only_as_results_are_taken(kind):

@@ -5,10 +5,10 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from indexcast.hpc.executor import Serial
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import definitions_of
 from indexcast.indices.definition import merged
+from indexcast.indices.in_place import InPlace
 from indexcast.market import calendars
 from indexcast.market.ingest import ingest
 from indexcast.market.problems import InputError
@@ -81,7 +81,7 @@ class Scenario:
 
     def run(self, to=None, history=(), **keys):
         definitions = definitions_of(merged({"extends": "ai-8-er", "id": "ai", **self.keys}, keys))
-        return Result(list(calculate_all(definitions, self.market(to), Serial(), history)))
+        return Result(list(calculate_all(definitions, self.market(to), InPlace(), history)))
 
 
 def four_stocks(folder, before=(0.4, 0.2, 0.3, 0.1), targets=(0.2, 0.5, 0.1, 0.2), **span):

@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from indexcast.hpc.executor import Serial
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.bonds.calendar import GLOBAL_BONDS, business_days
 from indexcast.indices.catalogue import definitions_of
+from indexcast.indices.in_place import InPlace
 from indexcast.jobs import backcast
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
@@ -43,7 +43,7 @@ def result(tables):
 
 
 def unrounded(tables, mapper=None, index="bonds"):
-    outcomes = calculate_all(definitions_of(index), ingest(tables, Store.default()), mapper or Serial())
+    outcomes = calculate_all(definitions_of(index), ingest(tables, Store.default()), mapper or InPlace())
     return {series.index: series for outcome in outcomes for series in outcome.series}
 
 
@@ -86,7 +86,7 @@ def test_cutting_the_input_changes_nothing_before_the_cut(tables, result, cut):
         assert_frame_equal(table(earlier, name), table(result, name).filter(known), check_exact=True)
 
 
-class KeyKeeper(Serial):
+class KeyKeeper(InPlace):
     def map(self, task, shards, *, keys=None, **settings):
         self.keys = list(keys)
         return super().map(task, shards, **settings)

@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from indexcast.hpc.executor import Serial
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import definitions_of
+from indexcast.indices.in_place import InPlace
 from indexcast.jobs import backcast
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
@@ -115,7 +115,7 @@ def test_the_run_says_who_is_held_and_why_the_divisor_moved(result):
 
 
 def test_compositions_add_up_to_the_level(tables):
-    outcomes = calculate_all(definitions_of(EUR), ingest(tables, Store.default()), Serial())
+    outcomes = calculate_all(definitions_of(EUR), ingest(tables, Store.default()), InPlace())
     [series] = [series for outcome in outcomes for series in outcome.series]
 
     def values(date, moment):

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from indexcast.hpc.executor import Serial
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Method, Plan, Review, Variant
+from indexcast.indices.in_place import InPlace
 from indexcast.jobs import backcast, export
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
@@ -70,7 +70,7 @@ def test_an_engine_that_has_served_other_members_gives_the_same_bits():
             world.days[0], world.days[0], market.equities.codes(names), np.ones(len(names)), False
         )
         basket = Basket("b", Plan.of([review]), Method("weekdays"), (Variant("b", "NTR", "USD", 100),), "USD")
-        return engine.series([basket], Serial())[0][0].level.tolist()
+        return engine.series([basket], InPlace())[0][0].level.tolist()
 
     used = Engine(market)
     for names in (["S0"], ["S0", "S3", "S5"], ["S0", "S1", "S2", "S7"]):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from indexcast.hpc.executor import Serial
+from indexcast.indices.in_place import InPlace
 from indexcast.indices.screening.liquidity import Request, measure_liquidity, months_before, session_flags
 from indexcast.indices.screening.universe import universe_of
 from indexcast.market import calendars
@@ -43,7 +43,7 @@ def measure(prices, mapper):
 
 def test_totals_have_the_bits_of_a_plain_sum_in_date_order_across_blocks():
     prices = random_prices()
-    for review, windows in zip(REVIEWS, measure(prices, Serial()), strict=True):
+    for review, windows in zip(REVIEWS, measure(prices, InPlace()), strict=True):
         for months, window in zip([1, 6], windows, strict=True):
             for code, security in enumerate("ABC"):
                 rows = prices.filter(security=security)
@@ -70,13 +70,13 @@ def test_an_action_of_a_security_without_quotes_in_the_year_shifts_nobodys_volum
     lines = universe_of(market).on("2023-01-31")
     sessions = session_flags(["XNYS"], market.prices.days)
     ((window,),) = measure_liquidity(
-        [Request(lines, np.zeros(3), lines.first_quote)], [1], sessions, Serial()
+        [Request(lines, np.zeros(3), lines.first_quote)], [1], sessions, InPlace()
     )
     assert list(window.average_value) == [0, 700, 900]
 
 
 def test_a_corrected_price_changes_the_keys_of_only_the_reviews_that_read_its_year():
-    class Recorder(Serial):
+    class Recorder(InPlace):
         def map(self, task, shards, *, keys, **options):
             self.keys = keys
             return super().map(task, shards, keys=keys, **options)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from indexcast.hpc.executor import Serial
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.definition import merged, parse
 from indexcast.indices.families import family_named
+from indexcast.indices.in_place import InPlace
 from indexcast.market import calendars
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
@@ -114,7 +114,7 @@ def define(index, **changes):
 
 def run(market, *indices, mapper=None, **changes):
     definitions = [define(index, **changes) if isinstance(index, str) else index for index in indices]
-    outcomes = list(calculate_all(definitions, market, mapper or Serial()))
+    outcomes = list(calculate_all(definitions, market, mapper or InPlace()))
 
     def table(name):
         found = [outcome.tables[name] for outcome in outcomes if name in outcome.tables]

@@ -1,6 +1,6 @@
 """Made-up filings, and a short way from them to counts."""
 
-from indexcast.hpc.executor import Serial
+from indexcast.indices.in_place import InPlace
 from indexcast.kernels.text.scanner import ENGLISH
 from indexcast.market.filings.corpus import list_filings
 from indexcast.market.filings.counting import KeywordCounter
@@ -49,7 +49,7 @@ def write(folder, files):
 
 def counted(source, keywords=("solar cell",), *, mapper=None, store=None, **options):
     """The counts, and the messages of the notices by kind. Nothing is cached without a ``store``."""
-    findings, mapper = Findings(), mapper or Serial()
+    findings, mapper = Findings(), mapper or InPlace()
     counter = KeywordCounter(keywords, ENGLISH, store)
     options |= {"cache": bool(store), "meanwhile": counter.results}
     corpus = list_filings(source, store or Store.default(), mapper, findings, **options)

@@ -1,6 +1,6 @@
 import pytest
 
-from indexcast.hpc.executor import Serial
+from indexcast.indices.in_place import InPlace
 from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings import visiting
 from indexcast.market.filings.corpus import list_filings
@@ -12,10 +12,11 @@ from tests.market.filings.samples import SUBMISSION, counted, hits, write
 FILES = {"a.txt": "solar cell", "b.txt": "solar cells and solar cells"}
 
 
-class Watching(Serial):
+class Watching(InPlace):
     """Notes the files that it is asked to count. Its workers may find other files at their paths."""
 
     def __init__(self, workers_folder=None):
+        super().__init__()
         self.scanned, self.workers_folder = [], workers_folder
 
     def map(self, task, shards, *, shared, label, **options):
@@ -70,9 +71,9 @@ def test_a_filing_that_only_its_header_shows_to_be_needed_is_counted_afterwards(
 
 
 def test_counts_are_not_shared_between_analyses(tmp_path, store):
-    corpus = list_filings(write(tmp_path / "filings", FILES), store, Serial(), Findings())
+    corpus = list_filings(write(tmp_path / "filings", FILES), store, InPlace(), Findings())
     for analysis, expected in ((ENGLISH, {"a.txt": 1, "b.txt": 2}), (LITERAL, {"a.txt": 1})):
-        assert hits(count_keywords(corpus, ["cell"], analysis, store, Serial(), Findings())) == expected
+        assert hits(count_keywords(corpus, ["cell"], analysis, store, InPlace(), Findings())) == expected
 
 
 def test_a_damaged_cache_is_ignored(tmp_path, store):
@@ -101,7 +102,7 @@ def test_files_that_workers_cannot_see_are_sent_to_them(tmp_path):
 
 @pytest.mark.parametrize("content", ["a solar cell", SUBMISSION], ids=["counted", "identified too"])
 def test_a_file_that_kills_its_worker_is_named_once_and_its_shard_goes_on(tmp_path, content):
-    class Dying(Serial):
+    class Dying(InPlace):
         def map(self, task, shards, *, shared, on_crash, **options):
             for shard in shards:
                 is_fatal = any(file.path.endswith("bad.txt") for file in shard)
@@ -113,10 +114,10 @@ def test_a_file_that_kills_its_worker_is_named_once_and_its_shard_goes_on(tmp_pa
 
 
 def test_a_file_that_changes_after_listing_is_refused(tmp_path, store):
-    corpus = list_filings(write(tmp_path / "filings", FILES), store, Serial(), Findings())
+    corpus = list_filings(write(tmp_path / "filings", FILES), store, InPlace(), Findings())
     write(tmp_path / "filings", {"a.txt": "bank loan"})
     with pytest.raises(InputError, match=r"a\.txt: Changed or removed"):
-        count_keywords(corpus, ["solar"], ENGLISH, None, Serial(), Findings())
+        count_keywords(corpus, ["solar"], ENGLISH, None, InPlace(), Findings())
 
 
 def test_shards_are_balanced_by_bytes_not_by_files():
