@@ -9,10 +9,10 @@ import polars as pl
 import pytest
 
 from benchmarks.streaming import AGAINST, streaming_read
-from indexcast.hpc.executor import Serial
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import definitions_of
 from indexcast.indices.engine.levels import Engine
+from indexcast.indices.in_place import InPlace
 from indexcast.indices.screening import series_run
 from indexcast.jobs import backcast
 from indexcast.market.ingest import ingest
@@ -80,10 +80,10 @@ def test_peak_memory(figure, command):
 def test_plans_to_series_against_one_pass_over_the_closes(ratio, market, monkeypatch):
     baskets = []
     monkeypatch.setattr(series_run, "calculate_series", lambda _, planned, __: baskets.extend(planned) or ())
-    list(calculate_all(definitions_of(["us", "gbs"]), market, Serial()))
+    list(calculate_all(definitions_of(["us", "gbs"]), market, InPlace()))
     ratio(
         f"{WORK}: from finished plans to levels",
-        lambda: sum(map(len, Engine(market).series(baskets, Serial()))),
+        lambda: sum(map(len, Engine(market).series(baskets, InPlace()))),
         AGAINST,
         streaming_read(market),
         within=5,

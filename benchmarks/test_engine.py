@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from benchmarks.streaming import AGAINST, streaming_read
-from indexcast.hpc.executor import Serial
 from indexcast.indices.engine import valuation
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Method, Plan, Review, Variant
+from indexcast.indices.in_place import InPlace
 from indexcast.market.ingest import ingest
 from indexcast.market.market import Market
 from indexcast.market.store import Store
@@ -31,7 +31,7 @@ class Case:
 
     def levels(self, *variants):
         basket = replace(self.basket, variants=tuple(Variant("cap", *one, 1000.0) for one in variants))
-        return [series.level for series in Engine(self.market).series([basket], Serial())[0]]
+        return [series.level for series in Engine(self.market).series([basket], InPlace())[0]]
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +96,7 @@ def valuing(case):
     """The market-value tasks of a calculation, to run again, and a check of one day's sum."""
     tasks = []
 
-    class Recorder(Serial):
+    class Recorder(InPlace):
         def map(self, task, shards, *, shared, **options):
             tasks.extend((shared, shard) for shard in shards)
             return super().map(task, shards, shared=shared, **options)

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from benchmarks import peers
-from indexcast.hpc.executor import Serial
 from indexcast.indices.catalogue import checked
 from indexcast.indices.custom.planner import Planner, basket_of
 from indexcast.indices.engine.levels import Engine
+from indexcast.indices.in_place import InPlace
 from indexcast.jobs import backcast
 from indexcast.market.ingest import ingest
 from indexcast.market.store import Store
@@ -45,8 +45,8 @@ def ours(folder):
 
     def levels():
         definition = checked(KEYS)
-        basket = basket_of(definition, Planner(market, Serial()).draft(definition), None)
-        return Engine(market).series([basket], Serial())[0][0].level
+        basket = basket_of(definition, Planner(market, InPlace()).draft(definition), None)
+        return Engine(market).series([basket], InPlace())[0][0].level
 
     return levels
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from indexcast.hpc.executor import Serial
+from indexcast.indices.in_place import InPlace
 from indexcast.indices.relevance import score_filings
 from indexcast.kernels.text.scanner import ENGLISH, LITERAL
 from indexcast.market.filings.corpus import list_filings
@@ -73,8 +73,10 @@ def read_plain(path):
 
 def ours(folder, keywords, analysis=ENGLISH):
     findings, counter = Findings(), KeywordCounter(keywords, analysis, None)
-    corpus = list_filings(folder, Store.default(), Serial(), findings, cache=False, meanwhile=counter.results)
-    return score_filings(counter.count(corpus, Serial(), findings)).matches
+    corpus = list_filings(
+        folder, Store.default(), InPlace(), findings, cache=False, meanwhile=counter.results
+    )
+    return score_filings(counter.count(corpus, InPlace(), findings)).matches
 
 
 def with_tantivy(folder, keywords, read):
