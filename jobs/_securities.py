@@ -10,6 +10,7 @@ import pyarrow as pa
 from indexcast.hpc.checkpoints import Checkpoints
 from indexcast.jobs._files import write_parquet
 from indexcast.jobs._workspace import Workspace
+from indexcast.market.history import ALWAYS
 from indexcast.market.market import Market
 from indexcast.market.objects import as_arrow, digest_of
 
@@ -38,12 +39,11 @@ def _last_change(market: Market) -> dt.date:
     """The last `valid_from` that has come by the end of the prices."""
     if not market.has("prices"):
         return dt.date.max
-    last = min(
-        dt.date.fromisoformat(market.manifest["quotes"]["prices"][-1]["last"]), market.to or dt.date.max
-    )
-    tables = (market.passing_table(name, ["valid_from"]) for name in _SOURCES)
-    dates = [column for table in tables if table is not None for column in table]
-    return max(filter(None, (column.filter(column <= last).max() for column in dates)), default=dt.date.min)
+    last, tables = market.prices.days[-1], (market.passing_table(name, ["valid_from"]) for name in _SOURCES)
+    dates = [column.to_numpy() for table in tables if table is not None for column in table]
+    every = np.concatenate([[ALWAYS], *dates])
+    latest: dt.date = every[every <= last].max().item()
+    return latest
 
 
 def _descriptions(market: Market, as_of: dt.date) -> pa.Table:

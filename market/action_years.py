@@ -4,7 +4,7 @@ Each step takes all the years that the store lacks at once, so a first reading p
 """
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -42,7 +42,7 @@ def prepared(
     store: Store, given: Parts, listings: str, units: str, securities: str | None
 ) -> dict[str, dict[str, Any]]:
     """For each year: its `actions`, their `suspicions`, the `unpriced` securities whose actions are left
-    out, and the security and ex-date of the `insolvencies` that name no price."""
+    out, and the `insolvencies` that name no price: each one's security and ex-date in turn."""
 
     def prepare(years: list[str]) -> dict[str, dict[str, Any]]:
         listed = store.table(listings)
@@ -151,14 +151,18 @@ def _joined(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(alike, rechunk=True)
 
 
-def _unpriced_insolvencies(actions: pl.DataFrame) -> list[tuple[int, int]]:
-    rows = np.flatnonzero(
-        (action_rows.steps_of(actions) == INSOLVENCY) & actions["price"].is_null().to_numpy()
-    )
-    return list(zip(actions["security"][rows], actions["ex_date"].to_physical()[rows], strict=True))
+def _unpriced_insolvencies(actions: pl.DataFrame) -> list[int]:
+    is_unpriced = (action_rows.steps_of(actions) == INSOLVENCY) & actions["price"].is_null().to_numpy()
+    return _in_turn(actions.select("security", "ex_date").filter(is_unpriced))
 
 
-def _write_offs(store: Store, candidates: list[str]) -> dict[str, list[tuple[int, int]]]:
+def _in_turn(pairs: pl.DataFrame) -> list[int]:
+    """One flat list, since thousands of small ones would set off the garbage collector."""
+    numbers: list[int] = pairs.cast(pl.Int32).to_numpy().ravel().tolist()
+    return numbers
+
+
+def _write_offs(store: Store, candidates: list[str]) -> dict[str, list[int]]:
     """Security and day, by year. Each insolvency is written off on the earliest day that any year names."""
     if not candidates:
         return {}
@@ -166,12 +170,13 @@ def _write_offs(store: Store, candidates: list[str]) -> dict[str, list[tuple[int
     found = pl.DataFrame(rows, ["security", "since", "day"], orient="row")
     days = found.group_by("security", "since").agg(pl.col("day").min().cast(pl.Date))
     years = by_year(days.select("security", "day").unique().sort("day", "security"), "day")
-    return {year: own.cast({"day": pl.Int32}).rows() for year, own in years.items()}
+    return {year: _in_turn(own) for year, own in years.items()}
 
 
-def _with_write_offs(actions: pl.DataFrame, write_offs: Sequence[Sequence[int]]) -> pl.DataFrame:
-    rows = pl.DataFrame(write_offs, {"security": pl.Int32, "ex_date": pl.Int32}, orient="row").with_columns(
-        pl.col("ex_date").cast(pl.Date),
+def _with_write_offs(actions: pl.DataFrame, write_offs: list[int]) -> pl.DataFrame:
+    rows = pl.select(
+        security=pl.Series(write_offs[::2], dtype=pl.Int32),
+        ex_date=pl.Series(write_offs[1::2], dtype=pl.Int32).cast(pl.Date),
         kind=pl.lit(action_rows.WRITE_OFF, action_rows.KIND),
         price=0.0,
         other=pl.lit(-1, pl.Int32),

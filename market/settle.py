@@ -44,7 +44,7 @@ class Setting:
     listings: str
     units: str
     actions: Parts
-    insolvencies: Sequence[Sequence[int]]  # the security and ex-date of each one that names no price
+    insolvencies: list[int]  # of each one that names no price, the security and then the ex-date
     fx: Parts
     price_overrides: str | None
 

@@ -68,7 +68,7 @@ def _derive(
 
     prepared = action_years.prepared(store, given, listings, units, securities)
     actions = {name: year["actions"] for name, year in prepared.items()}
-    insolvencies = [row for year in prepared.values() for row in year["insolvencies"]]
+    insolvencies = [number for year in prepared.values() for number in year["insolvencies"]]
     setting = Setting(
         store, findings, listings, units, actions, insolvencies, tables.get("fx", {}), overrides
     )
