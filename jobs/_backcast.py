@@ -64,7 +64,6 @@ def calculated(
 ) -> tuple[dict[str, pa.Table | Path], dict[str, Any], Results]:
     """A run's tables, and what its record says of them. It takes over what it can from ``parent``."""
     with Results([*market.notices, *_store_notices(space)], space.staging, archive) as results:
-        described = results.meanwhile(securities_table, market.until(market.to), space)
         with space.executor.stage("calculate"):
             for outcome in calculate_all(definitions, market, space.executor, history, archive):
                 results.add(outcome)
@@ -74,7 +73,7 @@ def calculated(
             )
         with space.executor.stage("reduce"):
             tables = results.tables()
-    if (securities := described.result()) is not None:
+    if (securities := securities_table(market, space)) is not None:
         tables["securities"] = securities
     failures = {index: [str(problem) for problem in found] for index, found in results.failures.items()}
     began = {one["index"]: one["first"] for one in parent.record["series"]} if parent else {}

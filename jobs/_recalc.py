@@ -66,7 +66,6 @@ def recalc(
                 with space.executor.stage("read data"):
                     new, read = corrected(old, local_data(corrections), store)
             new = new.until(as_date(to) or _cut_short_at(old))
-            differing = meanwhile.submit(differences, old, new, read)
             has_own_rule = any(family_named(definition.family).correct for definition in definitions)
             history = [*earlier, old] if policy == "guideline" and has_own_rule else []
             tables, details, results = calculated(space, definitions, new, archive.result(), history, parent)
@@ -74,7 +73,7 @@ def recalc(
         if isinstance(tables["levels"], Path):
             stack.enter_context(syncing(tables["levels"]))
         with space.executor.stage("compare"):
-            changes, changed_rows = differing.result()
+            changes, changed_rows = differences(old, new, read)
             levels, holdings = (
                 results.not_kept(name, scan(parent, name), scan(Run({}, tables), name))
                 for name in ("levels", "holdings")
@@ -118,8 +117,7 @@ def _likely_needed(market: Market) -> Iterator[str]:
 
 
 def _cut_short_at(market: Market) -> dt.date | None:
-    last = max(years[-1]["last"] for years in market.manifest["quotes"].values())
-    return market.to if market.to and str(market.to) < last else None
+    return market.to if market.to and market.to < market.last_quoted else None
 
 
 def _check_arguments(data: Data | None, corrections: Data | None, policy: str, materiality_bp: float) -> None:

@@ -19,7 +19,7 @@ _COLUMNS = ("security", "name", "country", "sector", "valid_from")
 
 
 def securities_table(market: Market, space: Workspace) -> pa.Table | Path | None:
-    """For a second thread, with a ``market`` of its own. Runs with the same rows share the encoding."""
+    """Runs with the same rows share the work of encoding them."""
     if not any(map(market.has, _SOURCES)):
         return None
     as_of = _last_change(market)

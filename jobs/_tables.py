@@ -2,11 +2,11 @@
 
 import itertools
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import polars as pl
 import pyarrow as pa
@@ -17,8 +17,6 @@ from indexcast.jobs._levels import levels_of, summary_of
 from indexcast.jobs._schemas import ALWAYS, joined, schema_of, with_schema
 from indexcast.jobs._table_file import TableFile
 from indexcast.market.problems import Notice, Problem
-
-T = TypeVar("T")
 
 # These grow with the number of members, so they go to disk as they come, and have exactly these columns.
 _STREAMED = ("holdings", "adjustments", "selections", "warnings")
@@ -61,10 +59,6 @@ class Results(ExitStack):
         self._writer = self.enter_context(ThreadPoolExecutor(1))
         self._unwritten: deque[Future[None]] = deque()
         self.add(Outcome(notices=list(notices)))
-
-    def meanwhile(self, work: Callable[..., T], *arguments: Any) -> Future[T]:
-        """Other work for the second thread."""
-        return self._writer.submit(work, *arguments)
 
     def add(self, outcome: Outcome) -> None:
         self.failures |= outcome.failures

@@ -37,7 +37,7 @@ def differences(
 ) -> tuple[pl.DataFrame, dict[str, int]]:
     """The table ``changes``, with the reasons that ``corrections`` give, and how many rows changed.
 
-    Quotes after the old data's last day extend it, and are no change.
+    Quotes after the old data's last day extend it, and are no change. Nor are rows added for those days.
     """
     parts, counts = [pl.DataFrame(schema=_SCHEMA)], dict[str, int]()
     for name, schema in {**QUOTE_TABLES, **TABLES}.items():
@@ -62,20 +62,23 @@ def _table_pairs(
     old: Market, new: Market, schema: TableSchema
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, int]]:
     theirs, ours = (market.parts(schema.name).values() for market in (old, new))
-    differing = [
-        [digest for digest in one if digest not in other] for one, other in ((theirs, ours), (ours, theirs))
-    ]
-    if any(differing):
-        tables = [
-            read_parts(old.store, digests).drop(FILE, ROW) if digests else pl.DataFrame()
-            for digests in differing
-        ]
-        every_column = pl.concat([table.clear() for table in tables], how="diagonal_relaxed")
-        before, after = (pl.concat([every_column, table], how="diagonal_relaxed") for table in tables)
-        if "base" in before:
-            before, after = (
-                table.with_columns(pl.col("base").fill_null(DEFAULT_BASE)) for table in (before, after)
-            )
+    differing = [part for part in theirs if part not in ours], [part for part in ours if part not in theirs]
+    if not any(differing):
+        return
+    before, after = (
+        read_parts(old.store, parts).drop(FILE, ROW) if parts else pl.DataFrame() for parts in differing
+    )
+    if before.schema != after.schema:
+        every_column = pl.concat([before.clear(), after.clear()], how="diagonal_relaxed")
+        before, after = (pl.concat([every_column, one], how="diagonal_relaxed") for one in (before, after))
+    if schema.yearly_by:
+        dates = after[schema.yearly_by]
+        is_on_a_new_day = (dates > old.last_quoted) & (dates <= new.last_quoted)
+        # A day that was announced ahead may have been corrected since.
+        after = after.filter(~is_on_a_new_day | dates.is_in(before[schema.yearly_by].implode()))
+    if "base" in before:
+        before, after = (one.with_columns(pl.col("base").fill_null(DEFAULT_BASE)) for one in (before, after))
+    if not before.equals(after):
         yield *_without_equal_ends(before, after), 0
 
 

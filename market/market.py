@@ -88,6 +88,11 @@ class Market:
     def __reduce__(self) -> tuple[Any, ...]:
         return Market, (self.store, self.snapshot, self.to)
 
+    @property
+    def last_quoted(self) -> dt.date:
+        """The last day of any price table, whatever ``to`` is."""
+        return dt.date.fromisoformat(max(years[-1]["last"] for years in self.manifest["quotes"].values()))
+
     def folder(self, name: str) -> Path | None:
         """A folder of the data that holds documents rather than tables, as it was when read."""
         listing = self.manifest["folders"].get(name)
