@@ -24,6 +24,7 @@ class Part(NamedTuple):
     """Where some rows of a table lie in its file."""
 
     key: str | None
+    digest: str  # of the rows, before they were encoded
     start: int
     size: int
     metadata: list[bytes]

@@ -3,7 +3,7 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import pyarrow as pa
 import xxhash
@@ -11,6 +11,7 @@ import xxhash
 from indexcast.hpc.splicing import MAGIC, Piece, encode, footer
 from indexcast.jobs._archive import KnownFile, Layout, Part
 from indexcast.jobs._files import parquet_options
+from indexcast.market.objects import arrow_parts, digest_of_parts
 
 
 class TableFile:
@@ -20,6 +21,7 @@ class TableFile:
         self.path, self.schema, self._options = path, schema, parquet_options(schema)
         self._columns = schema.to_string()
         self.parent = parent if parent and parent.layout.columns == self._columns else None
+        self._theirs = {part.digest: part for part in self.parent.layout.parts} if self.parent else {}
         self.is_linked = False
         self._parts: list[Part] = []
         self._unwritten: list[bytes | memoryview] = [MAGIC]
@@ -27,15 +29,20 @@ class TableFile:
         self._hash = xxhash.xxh3_128()
         self._file: BinaryIO | None = None
 
-    def add(self, key: str | None, rows: pa.Table | Piece) -> None:
-        if isinstance(rows, Piece):
-            piece = rows.moved_to(self._size)
-        elif rows.num_rows:
+    def add(self, key: str | None, rows: pa.Table | Part) -> None:
+        """New rows, or a part of the parent file. Rows that the parent has are not encoded again."""
+        digest = rows.digest if isinstance(rows, Part) else digest_of_parts(arrow_parts(rows))
+        if self.parent and digest in self._theirs:
+            piece = self.parent.piece(self._theirs[digest]).moved_to(self._size)
+        elif cast(pa.Table, rows).num_rows:
             piece = encode(rows, self._options, self._size)
         else:
             piece = Piece(memoryview(b""), self._size, [], 0)
-        self._is_as_parent = self._is_as_parent and self._is_next_in_parent(piece, is_kept=piece is rows)
-        self._parts.append(Part(key, self._size, len(piece.content), list(piece.metadata), piece.rows))
+        expected = self.parent.layout.parts[len(self._parts) :][:1] if self.parent else []
+        self._is_as_parent &= [part.digest for part in expected] == [digest]
+        self._parts.append(
+            Part(key, digest, self._size, len(piece.content), list(piece.metadata), piece.rows)
+        )
         self._unwritten.append(piece.content)
         self._size += len(piece.content)
         if not self._is_as_parent:
@@ -59,13 +66,6 @@ class TableFile:
         if self._file:
             self._file.close()
 
-    def _is_next_in_parent(self, piece: Piece, *, is_kept: bool) -> bool:
-        assert self.parent is not None
-        for part in self.parent.layout.parts[len(self._parts) :][:1]:
-            theirs = self.parent.piece(part)
-            return theirs[1:] == piece[1:] and (is_kept or bytes(theirs.content) == bytes(piece.content))
-        return False
-
     def _write(self) -> None:
         self._file = self._file or self.path.open("xb")
         start = self._file.tell()
@@ -73,7 +73,6 @@ class TableFile:
             self._hash.update(content)
             self._file.write(content)
         self._unwritten.clear()
-        if hasattr(
-            os, "posix_fadvise"
-        ):  # sets the disk to work now, so that publishing has little to wait for
+        # This sets the disk to work now, so that publishing has little to wait for.
+        if hasattr(os, "posix_fadvise"):
             os.posix_fadvise(self._file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)

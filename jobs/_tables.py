@@ -142,7 +142,7 @@ class Results(ExitStack):
         for period, neighbours in itertools.groupby(filed, lambda one: one.period):
             first, *others = neighbours
             if isinstance(first.rows, _Kept) and file.parent:
-                file.add(period.key, file.parent.piece(first.rows.part))
+                file.add(period.key, first.rows.part)
             else:
                 file.add(period.key, with_schema(list(_frames(name, [first, *others])), file.schema))
 

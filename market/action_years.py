@@ -5,7 +5,7 @@ Each step takes all the years that the store lacks at once, so a first reading p
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,17 +13,13 @@ import pyarrow as pa
 
 from indexcast.kernels.actions import INSOLVENCY
 from indexcast.market import actions as action_rows
-from indexcast.market.listings import as_enum, dated, in_codes, quote_units
+from indexcast.market.listings import dated, in_codes, quote_units
 from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.problems import Findings
 from indexcast.market.rows import completed
-from indexcast.market.schema import FILE
 from indexcast.market.store import Store
 from indexcast.market.tables import ACTIONS
 from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, within
-
-# Each year has its own categories of these, so that its bytes do not depend on the other years.
-_NAMED = ("country", FILE)
 
 
 def checked_spin_offs(store: Store, given: Parts, findings: Findings) -> list[str]:
@@ -65,7 +61,7 @@ def prepared(
         left_out = by_year(unpriced, "ex_date")
         return {
             year: {
-                "actions": store.put_table(_with_own_categories(own.get(year, actions.clear()))),
+                "actions": store.put_table(own.get(year, actions.clear())),
                 "suspicions": store.put_table(suspected[year]) if year in suspected else None,
                 "unpriced": sorted(set(left_out[year]["security"])) if year in left_out else [],
                 "insolvencies": _unpriced_insolvencies(own[year]) if year in own else [],
@@ -86,7 +82,7 @@ def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict
         if year in write_offs:
             table = _with_write_offs(table, write_offs[year])
         rare = table.filter(pl.col("kind") != "cash_dividend")
-        return {"all": store.put_table(table), "rare": store.put_table(_with_own_categories(rare))}
+        return {"all": store.put_table(table), "rare": store.put_table(rare)}
 
     keys = {
         year: ("completed", actions.get(year), write_offs.get(year))
@@ -97,7 +93,7 @@ def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict
     return {
         "actions": {name: year["all"] for name, year in found.items()},
         "rare_actions": store.once(
-            ("rare", rare), lambda: store.put_table(_joined(map(store.table, rare))), Findings()
+            ("rare", rare), lambda: store.put_table(_joined(map(store.arrow, rare))), Findings()
         ),
     }
 
@@ -107,8 +103,7 @@ def every_action(store: Objects, actions: Parts) -> pa.Table:
     digests = list(actions.values())
     if len(digests) == 1:
         return store.arrow(digests[0])
-    parts = (pl.DataFrame(store.arrow(digest)) for digest in digests)
-    return store.arrow_once(("every action", digests), lambda: _joined(parts))
+    return store.arrow_once(("every action", digests), lambda: _joined(map(store.arrow, digests)))
 
 
 def between(store: Objects, actions: Parts, first: np.datetime64, last: np.datetime64) -> pa.Table:
@@ -117,7 +112,7 @@ def between(store: Objects, actions: Parts, first: np.datetime64, last: np.datet
     tables = [action_rows.stored_between(store.arrow(digest), first, last) for digest in years]
     if len(filled := [table for table in tables if table.num_rows]) == 1:
         return filled[0]
-    return as_arrow(_joined(map(pl.DataFrame, filled)) if filled else nothing()[0])
+    return _joined(filled) if filled else as_arrow(nothing()[0])
 
 
 @functools.cache
@@ -135,20 +130,8 @@ def _checked(store: Store, given: Mapping[str, str], years: list[str], findings:
     return action_rows.check_terms(completed(table, ACTIONS), findings)
 
 
-def _with_own_categories(actions: pl.DataFrame) -> pl.DataFrame:
-    return actions.with_columns(as_enum(actions[name]) for name in _NAMED)
-
-
-def _joined(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    tables = list(parts)
-    kinds = {
-        name: pl.Enum(
-            sorted({one for table in tables for one in cast(pl.Enum, table[name].dtype).categories})
-        )
-        for name in _NAMED
-    }
-    alike = (table.with_columns(table[name].cast(kinds[name]) for name in _NAMED) for table in tables)
-    return pl.concat(alike, rechunk=True)
+def _joined(parts: Iterable[pa.Table]) -> pa.Table:
+    return pa.concat_tables(parts).unify_dictionaries().combine_chunks()
 
 
 def _unpriced_insolvencies(actions: pl.DataFrame) -> list[int]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from indexcast.kernels import actions as steps
 from indexcast.kernels.jit import Bytes, Ints
 from indexcast.market.fx import major_currency, units_per_major
-from indexcast.market.listings import as_enum, codes_of, value_by_code
+from indexcast.market.listings import codes_of, value_by_code
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
@@ -36,6 +36,7 @@ CASH_DIVIDEND = list(_STEPS).index("cash_dividend")  # its position in KIND
 CASH_KINDS = ("cash_dividend", "special_dividend")
 REMOVAL_KINDS = ("merger", "delisting", "nationalisation", "insolvency")
 
+_MANY_ROWS = 100_000
 _TERMS = ("amount", "currency", "ratio", "price", "other", "withholding")
 _NEEDS = {
     "amount": CASH_KINDS,
@@ -118,7 +119,6 @@ def _in_major_units(
     """By look-ups in codes: joins on names would copy every column of millions of rows several times."""
     table = table.with_columns(
         _kind.cast(KIND),
-        as_enum(table[FILE]),
         *(value_by_code(table["security"], table["ex_date"], history) for history in (units, countries)),
         home=listings["currency"].gather(table["security"]),
         other_quoted=listings["first_quote"].gather(table["other"]),
@@ -140,11 +140,10 @@ def _in_major_units(
         pl.col("price") / units_per_major(unit),
         pl.when(has_other).then(_other).fill_null(-1).alias("other"),
         "withholding",
-        "country",
-        FILE,
+        pl.col("country", FILE).cast(pl.Categorical),
         ROW,
     )
-    return prepared.collect(engine="streaming")
+    return prepared.collect(engine="streaming" if table.height > _MANY_ROWS else "in-memory")
 
 
 def _ignored_terms(actions: pl.DataFrame) -> pl.DataFrame:

@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.fx import UNSTATED, major_currency
-from indexcast.market.reading.distinct import encoded
 
 EVER = dt.date(1, 1, 1)
 _FEW = 8
@@ -58,21 +57,18 @@ def positions_in(ids: pl.Series, names: pl.Series) -> Ints:
 
 def codes_of(names: pl.Series, ids: pl.Series) -> pl.Series:
     """Each name's position among the sorted ``ids``, or null."""
-    coded, distinct = encoded(names.cast(pl.String))
-    positions = pl.Series(names.name, positions_in(ids, distinct))
-    return positions.set(positions < 0, None).gather(coded.to_physical())
-
-
-def as_enum(column: pl.Series) -> pl.Series:
-    """With just the categories that it holds, in order."""
-    return column.cast(pl.Enum(column.unique().drop_nulls().cast(pl.String).sort()))
+    named = names.drop_nulls().cast(pl.String)
+    positions = pl.Series(names.name, positions_in(ids, named))
+    if named.len() < names.len():
+        positions = positions.clear(names.len()).scatter(names.is_not_null().arg_true(), positions)
+    return positions.set(positions < 0, None)
 
 
 def in_codes(history: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
     """A history of security, date and a value, made ready for ``value_by_code``."""
     known = history.with_columns(codes_of(history["security"], ids)).drop_nulls("security")
     stamps = _stamps(known["security"], known["date"]).alias("stamp")
-    return pl.DataFrame([stamps, known["security"], as_enum(known[:, -1])]).sort("stamp")
+    return pl.DataFrame([stamps, known["security"], known[:, -1].cast(pl.Categorical)]).sort("stamp")
 
 
 def value_by_code(codes: pl.Series, dates: pl.Series, history: pl.DataFrame) -> pl.Series:

@@ -71,6 +71,7 @@ class Market:
         self.snapshot = snapshot
         self.to = to
         self.manifest: Mapping[str, Any] = store.document(snapshot)
+        self._names = {name for part in ("tables", "panels", "folders") for name in self.manifest[part]}
         self._tables: dict[str, pl.DataFrame] = {}
         self._outlines: dict[str, Outline] = {}
         self._quoted: dict[str, Quoted] = {}
@@ -100,7 +101,7 @@ class Market:
         return None if listing is None else self.store.unpack(listing)
 
     def has(self, name: str) -> bool:
-        return any(name in self.manifest[part] for part in ("tables", "panels", "folders"))
+        return name in self._names
 
     def table(self, name: str) -> pl.DataFrame | None:
         """An input table as it was read, with each row's file and number, sorted by its key."""

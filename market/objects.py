@@ -19,7 +19,7 @@ from indexcast.kernels.jit import Bytes
 from indexcast.market.pages import give_back
 
 Arrays = dict[str, NDArray[Any]]
-Pieces = Sequence[bytes | memoryview]
+Buffers = Sequence[bytes | memoryview]
 
 # Hashing more in one go would leave it all in memory.
 HASHED_AT_ONCE = 64 << 20
@@ -43,7 +43,7 @@ def digest_of(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def digest_of_parts(parts: Pieces) -> str:
+def digest_of_parts(parts: Buffers) -> str:
     digest = xxhash.xxh3_128()
     for part in parts:
         digest.update(part)
@@ -62,11 +62,25 @@ def digest_of_file(path: Path) -> str:
         return digest.hexdigest()
 
 
-def array_parts(array: NDArray[Any]) -> Pieces:
+def array_parts(array: NDArray[Any]) -> Buffers:
     header = io.BytesIO()
     layout = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
     np.lib.format.write_array_header_1_0(header, layout)
     return header.getvalue(), _bytes_of(array)
+
+
+def arrow_parts(table: pa.Table) -> Buffers:
+    sink = _Sink()
+    with pa.ipc.new_file(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink
+
+
+class _Sink(list[bytes | memoryview]):
+    """A file that keeps what is written to it without a copy."""
+
+    closed = False
+    write = list.append
 
 
 def as_arrow(frame: pl.DataFrame) -> pa.Table:
@@ -129,9 +143,10 @@ class Objects:
         """What code in ``market`` derives from some objects. A store keeps it, as ``Store.once`` does."""
         return build()
 
-    def arrow_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pa.Table:
+    def arrow_once(self, key: Any, build: Callable[[], pl.DataFrame | pa.Table]) -> pa.Table:
         """As ``arrays_once``."""
-        return as_arrow(build())
+        table = build()
+        return as_arrow(table) if isinstance(table, pl.DataFrame) else table
 
 
 class PortableObjects(Objects):

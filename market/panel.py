@@ -81,7 +81,11 @@ class Panel:
         return np.concatenate([block.days for block in self.blocks])
 
     def has(self, name: str) -> bool:
-        return any(name in block.objects for block in self.blocks)
+        return name in self._fields
+
+    @functools.cached_property
+    def _fields(self) -> set[str]:
+        return {name for block in self.blocks for name in block.objects}
 
     def positions(self, dates: Dates | Day) -> Any:
         """The position of the last day on or before each date: -1 before the first."""

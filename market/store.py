@@ -32,9 +32,10 @@ from indexcast.kernels.jit import Bytes
 from indexcast.market.objects import (
     HASHED_AT_ONCE,
     Arrays,
+    Buffers,
     Objects,
-    Pieces,
     array_parts,
+    arrow_parts,
     as_arrow,
     digest_of,
     digest_of_file,
@@ -132,7 +133,7 @@ class Store(Objects):
     def put(self, *parts: bytes | memoryview) -> str:
         return self.put_as(digest_of_parts(parts), parts)
 
-    def put_as(self, digest: str, parts: Pieces) -> str:
+    def put_as(self, digest: str, parts: Buffers) -> str:
         if not self.is_sound(digest):
             self.write_file(self.path(digest), *parts)
             self._sound.add(digest)
@@ -173,12 +174,8 @@ class Store(Objects):
     def put_array(self, array: NDArray[Any]) -> str:
         return self.put(*array_parts(array))
 
-    def put_table(self, table: pl.DataFrame) -> str:
-        arrow = as_arrow(table.rechunk())
-        sink = _Sink()
-        with pa.ipc.new_file(sink, arrow.schema) as writer:
-            writer.write_table(arrow)
-        return self.put(*sink)
+    def put_table(self, table: pl.DataFrame | pa.Table) -> str:
+        return self.put(*arrow_parts(as_arrow(table.rechunk()) if isinstance(table, pl.DataFrame) else table))
 
     def put_document(self, document: Any) -> str:
         return self.put(json.dumps(document, sort_keys=True).encode())
@@ -231,7 +228,7 @@ class Store(Objects):
         digests = self.once(key, stored, Findings(), checked=True)
         return {name: self.passing_array(digest) for name, digest in digests.items()}
 
-    def arrow_once(self, key: Any, build: Callable[[], pl.DataFrame]) -> pa.Table:
+    def arrow_once(self, key: Any, build: Callable[[], pl.DataFrame | pa.Table]) -> pa.Table:
         return self.arrow(self.once(key, lambda: self.put_table(build()), Findings(), checked=True))
 
     def _exists(self, digest: str) -> bool:
@@ -265,13 +262,6 @@ class Store(Objects):
         except BaseException:
             scratch.unlink(missing_ok=True)
             raise
-
-
-class _Sink(list[bytes | memoryview]):
-    """A file that keeps what is written to it without a copy."""
-
-    closed = False
-    write = list.append
 
 
 def _refuse_if_occupied(root: Path) -> None:

@@ -54,9 +54,9 @@ class Cascade:
     def widened(self, rows: Flags, positions: Longs, count: int) -> "Cascade":
         """A cascade of ``count`` standing candidates, with these ``rows`` as they are at ``positions``."""
         wider = Cascade(self._codes, count)
-        for theirs, ours in zip(
-            (wider.standing, *wider.verdicts), (self.standing, *self.verdicts), strict=True
-        ):
+        wider.standing[positions] = self.standing[rows]
+        columns: Iterable[tuple[Any, Any]] = zip(wider.verdicts, self.verdicts, strict=True)
+        for theirs, ours in columns:
             theirs[positions] = ours[rows]
         return wider
 

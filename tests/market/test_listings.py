@@ -4,7 +4,7 @@ import random
 import polars as pl
 import pytest
 
-from indexcast.market.listings import codes_of, dated, in_codes, value_by_code
+from indexcast.market.listings import codes_of, dated, in_codes, positions_in, value_by_code
 
 DAYS = [dt.date(1969, 12, 28) + dt.timedelta(days) for days in range(8)]  # day numbers of both signs
 
@@ -31,3 +31,15 @@ def test_a_value_is_the_last_stated_by_then_or_else_the_first(seed):
     names, days = map(pl.Series, zip(*asked, strict=True))
     found = value_by_code(codes_of(names, ids), days, in_codes(dated(securities, "country"), ids))
     assert found.to_list() == [expected(*row) for row in asked]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_names_are_found_whether_few_or_many_sorted_or_not(seed):
+    rng = random.Random(seed)
+    words = ["", *("".join(rng.choices("Aaé中 .", k=rng.randrange(1, 15))) for _ in range(60))]
+    words += [word[:-1] for word in words]
+    ids = sorted(set(rng.sample(words, rng.choice([0, 1, 50]))))
+    names = rng.choices(words, k=rng.choice([0, 2, 80]))
+    for asked in (names, sorted(names), [None, *sorted(names)]):
+        found = positions_in(pl.Series(["cut", *ids])[1:], pl.Series(asked, dtype=pl.String))
+        assert found.tolist() == [ids.index(name) if name in ids else -1 for name in asked]
