@@ -36,7 +36,7 @@ ALL_TIME = Period()
 class Archive(Protocol):
     """What a run can take over from its parent, and leave for its own successors."""
 
-    def recall(self, key: str) -> Arrays | None:
+    def recall(self, key: str | None) -> Arrays | None:
         """The state at the end of a period, if the parent has the rows of that period and all before it."""
         ...
 

@@ -1,4 +1,4 @@
-"""What a run takes over from its parent: whole years of its tables, and the state at the end of them.
+"""What a run takes over from its parent: whole periods of its tables, and the state at the end of them.
 
 The store's checkpoints hold those states, and the layout of a run's files under the hash of their bytes.
 So a run with a changed file is not recognised, and without checkpoints all is calculated anew.
@@ -52,11 +52,11 @@ class RunArchive:
         self._checkpoints, self.files = Checkpoints(checkpoints), dict[str, KnownFile]()
         with suppress(KeyError, OSError, ValueError):  # a file is missing or empty
             self.files = self._known({name: parent[name] for name in KEYED_TABLES})
-        # Each period has a part of `levels`, if only an empty one.
-        self._keys = {part.key for part in self.files["levels"].layout.parts} if self.files else set()
+        # Each period has a part of `selections`, if only an empty one.
+        self._keys = {part.key for part in self.files["selections"].layout.parts} if self.files else set()
 
-    def recall(self, key: str) -> Arrays | None:
-        return self._checkpoints.load(f"state:{key}") if key in self._keys else None
+    def recall(self, key: str | None) -> Arrays | None:
+        return self._checkpoints.load(f"state:{key}") if key and key in self._keys else None
 
     def remember(self, key: str, state: Arrays) -> None:
         self._checkpoints.save(f"state:{key}", state)

@@ -11,7 +11,7 @@ import xxhash
 from indexcast.hpc.splicing import MAGIC, Piece, encode, footer
 from indexcast.jobs._archive import KnownFile, Layout, Part
 from indexcast.jobs._files import parquet_options
-from indexcast.market.objects import arrow_parts, digest_of_parts
+from indexcast.market.objects import digest_of_table
 
 
 class TableFile:
@@ -21,7 +21,9 @@ class TableFile:
         self.path, self.schema, self._options = path, schema, parquet_options(schema)
         self._columns = schema.to_string()
         self.parent = parent if parent and parent.layout.columns == self._columns else None
-        self._theirs = {part.digest: part for part in self.parent.layout.parts} if self.parent else {}
+        theirs = self.parent.layout.parts if self.parent else []
+        self._theirs = {part.digest: part for part in theirs}
+        self._expected = (part.digest for part in theirs if part.rows)
         self.is_linked = False
         self._parts: list[Part] = []
         self._unwritten: list[bytes | memoryview] = [MAGIC]
@@ -31,15 +33,15 @@ class TableFile:
 
     def add(self, key: str | None, rows: pa.Table | Part) -> None:
         """New rows, or a part of the parent file. Rows that the parent has are not encoded again."""
-        digest = rows.digest if isinstance(rows, Part) else digest_of_parts(arrow_parts(rows))
+        digest = rows.digest if isinstance(rows, Part) else digest_of_table(rows)
         if self.parent and digest in self._theirs:
             piece = self.parent.piece(self._theirs[digest]).moved_to(self._size)
         elif cast(pa.Table, rows).num_rows:
             piece = encode(rows, self._options, self._size)
         else:
             piece = Piece(memoryview(b""), self._size, [], 0)
-        expected = self.parent.layout.parts[len(self._parts) :][:1] if self.parent else []
-        self._is_as_parent &= [part.digest for part in expected] == [digest]
+        if piece.rows and next(self._expected, None) != digest:
+            self._is_as_parent = False
         self._parts.append(
             Part(key, digest, self._size, len(piece.content), list(piece.metadata), piece.rows)
         )
@@ -49,7 +51,7 @@ class TableFile:
             self._write()
 
     def finish(self) -> Layout:
-        if self.parent and self._is_as_parent and len(self._parts) == len(self.parent.layout.parts):
+        if self.parent and self._is_as_parent and next(self._expected, None) is None:
             with suppress(OSError):  # another file system, or one without links
                 self.path.hardlink_to(self.parent.path.resolve())
                 self.is_linked = True

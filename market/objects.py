@@ -69,11 +69,16 @@ def array_parts(array: NDArray[Any]) -> Buffers:
     return header.getvalue(), _bytes_of(array)
 
 
-def arrow_parts(table: pa.Table) -> Buffers:
+def arrow_parts(table: pa.Table, new_writer: Callable[..., Any] = pa.ipc.new_file) -> Buffers:
     sink = _Sink()
-    with pa.ipc.new_file(sink, table.schema) as writer:
+    with new_writer(sink, table.schema) as writer:
         writer.write_table(table)
     return sink
+
+
+def digest_of_table(table: pa.Table) -> str:
+    """It depends on the chunks too. Unlike a file, a stream lets each have its own dictionaries."""
+    return digest_of_parts(arrow_parts(table, pa.ipc.new_stream))
 
 
 class _Sink(list[bytes | memoryview]):

@@ -48,6 +48,12 @@ class Block:
     def stop(self) -> int:
         return self.start + self.days.size
 
+    @property
+    def fields(self) -> list[str]:
+        """Those of the ``objects`` that are securities x days."""
+        layout = ("days", "rows", "carried_rows")
+        return sorted(name for name in self.objects if name not in layout and not name.endswith("_before"))
+
     def field(self, name: str) -> Field:
         """A field that the block lacks, such as volume in a year without any, is NaN throughout."""
         shed_pages()
@@ -85,7 +91,7 @@ class Panel:
 
     @functools.cached_property
     def _fields(self) -> set[str]:
-        return {name for block in self.blocks for name in block.objects}
+        return {name for block in self.blocks for name in block.fields}
 
     def positions(self, dates: Dates | Day) -> Any:
         """The position of the last day on or before each date: -1 before the first."""

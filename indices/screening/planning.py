@@ -1,4 +1,4 @@
-"""What a pass over a family's reviews gives: a plan for each basket, and its state at each year's end."""
+"""What a pass over a family's reviews gives: a plan for each basket, and its state after each review."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol

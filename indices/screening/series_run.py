@@ -2,7 +2,8 @@
 
 1. Baskets whose reviews follow the same rules share one pass over the reviews.
 2. The engine calculates all baskets together; disrupted days are then withheld.
-3. Tables are made year by year. Given a parent run, the years before its first change are kept.
+3. Tables are made year by year. Given a parent run, the years before its first change are kept,
+   and in the last year so are the reviews of the months before it.
 """
 
 import datetime as dt
@@ -12,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from indexcast.indices.engine.calculate import Calculated, calculate_series, tabulate
 from indexcast.indices.engine.levels import Engine
@@ -23,8 +25,9 @@ from indexcast.indices.screening.definition import BenchmarkDefinition
 from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.indices.screening.planning import Planned, Progress, Reviews
-from indexcast.indices.screening.year_end import Standing, YearEnd, years_of
+from indexcast.indices.screening.resuming import Periods, Reviewed, Standing, Start, YearEnd
 from indexcast.market.market import Market
+from indexcast.market.objects import Arrays
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
 
@@ -53,29 +56,35 @@ def calculate_baskets(
     definitions = [definition for sharing in request.baskets.values() for definition in sharing]
     # An overlay needs its whole series.
     archive = None if any(definition.overlays for definition in definitions) else archive
-    years = years_of(market, definitions, keyed=archive is not None)
-    year_end, done = YearEnd.latest(years, archive) if archive else (None, 0)
-    run = _Run(rulebook, request, market, mapper, years[done].first, year_end)
+    periods = Periods.of(market).keyed(market, definitions) if archive else Periods.of(market)
+    start = Start.latest(periods, archive) if archive else Start()
+    run = _Run(rulebook, request, market, mapper, start.first_unreviewed(periods), start.earlier)
     if run.failures:
         # A failed index has no rows in any year, so these years are neither the parent's nor fit to be kept.
-        years, done = [year._replace(key=None) for year in years], 0
-        run = _Run(rulebook, request, market, mapper, ALL_TIME.first, None) if year_end else run
+        run = _Run(rulebook, request, market, mapper, ALL_TIME.first, None) if start.earlier else run
+        periods, start = Periods.of(market), Start()
 
+    years, months = periods.years[start.years :], periods.months[start.months :]
+    kept = (*periods.years[: start.years], *periods.months[: start.months])
     series, withheld = run.series()
     yield Outcome(notices=run.notices, failures=run.failures)
-    yield Outcome(series, periods=years[done:], kept=[year.key for year in years[:done] if year.key])
-    for year in years[done:]:
-        if judged := {name: own for name, within in run.judged.items() if (own := within(year))}:
-            selections = selections_of(judged, rulebook.rules, market.equities)
-            yield Outcome(tables={"selections": selections}, periods=[year])
+    yield Outcome(series, periods=years, kept=[period.key for period in kept if period.key])
+    for year in years:
+        for period in months if year is years[-1] else [year]:
+            judged = {name: own for name, within in run.judged.items() if (own := within(period))}
+            selections = selections_of(judged, rulebook.rules, market.equities) if judged else pl.DataFrame()
+            yield Outcome(tables={"selections": selections}, periods=[period])
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
         yield from tabulate(run.calculated, year, notices)
         if archive and year.key and (reached := run.year_end(year.stop)):
             archive.remember(year.key, reached.as_arrays())
+    for month in months:
+        if archive and month.key and run.has_started(years[-1].first):
+            archive.remember(month.key, run.reviewed(month).as_arrays())
 
 
 class _Run:
-    """The reviews and the series from ``since`` on. Unless that is the beginning, ``earlier`` is given."""
+    """The reviews from ``since`` on, and the series from the year end ``earlier`` on, or else all."""
 
     def __init__(
         self,
@@ -114,31 +123,45 @@ class _Run:
             notices += withheld
         return every, notices
 
+    def has_started(self, day: np.datetime64) -> bool:
+        """Whether every basket has, before that day."""
+        return bool(max(self._started.values()) < day)
+
+    def reviewed(self, period: Period) -> Reviewed:
+        plans = {one.basket.id: one.basket.plan for one in self.calculated}
+        numbers = {name: period.among(plan.effective) for name, plan in plans.items()}
+        reviews = {
+            name: [plan.review(number) for number in range(numbers[name].start, numbers[name].stop)]
+            for name, plan in plans.items()
+        }
+        return Reviewed(reviews, self._states(period.stop))
+
     def year_end(self, stop: np.datetime64) -> YearEnd | None:
         """None if a basket has yet to start, or if disrupted days might be counted on into the next year."""
-        if max(self._started.values()) >= stop:
-            return None
         disruptions = self._market.table("disruptions")
         days = np.empty(0, stop.dtype) if disruptions is None else disruptions["date"].to_numpy()
-        if ((stop - _DAYS_IN_DECEMBER <= days) & (days < stop)).any():
+        if not self.has_started(stop) or ((stop - _DAYS_IN_DECEMBER <= days) & (days < stop)).any():
             return None
-        return YearEnd(
-            {one.basket.id: Standing.of(one, self._started[one.basket.id], stop) for one in self.calculated},
-            {
-                name: reviews.progress.before(stop)
-                for name, reviews in self._passes.values()
-                if not isinstance(reviews, InputError)
-            },
-        )
+        in_force, standings = {}, {}
+        for calculated in self.calculated:
+            name, plan = calculated.basket.id, calculated.basket.plan
+            number = int(plan.effective.searchsorted(stop)) - 1
+            in_force[name] = [plan.review(number)]
+            standings[name] = Standing(self._started[name], calculated.resumption(number))
+        return YearEnd(Reviewed(in_force, self._states(stop)), standings)
+
+    def _states(self, stop: np.datetime64) -> dict[str, Arrays]:
+        passes = self._passes.values()
+        return {name: one.progress.before(stop) for name, one in passes if not isinstance(one, InputError)}
 
     def _basket(self, name: str, sharing: Sequence[BenchmarkDefinition]) -> Basket:
         market, definition = self._market, sharing[0]
         overrides = Overrides.of(market, self._request.names[definition.id])
         reviews = self._reviews(name, definition, overrides)
         standing = self._earlier.baskets[name] if self._earlier else None
-        planned = reviews.plan(definition, standing.review if standing else None)
-        if standing:
-            planned.reviews.insert(0, standing.review)
+        made = self._earlier.reviewed.reviews[name] if self._earlier else []
+        planned = reviews.plan(definition, made[-1] if made else None)
+        planned.reviews[:0] = made
         planned = _from_first_member(planned, list(self._rulebook.rules))
         self.judged[name] = planned.judged
         self._started[name] = standing.started if standing else np.datetime64(planned.reviews[0].effective)
@@ -162,7 +185,7 @@ class _Run:
     def _reviews(self, name: str, definition: BenchmarkDefinition, overrides: Overrides) -> Reviews:
         key = definition.review_rules(), overrides
         if key not in self._passes:
-            progress = Progress(self._since, self._earlier.passes[name] if self._earlier else None)
+            progress = Progress(self._since, self._earlier.reviewed.passes[name] if self._earlier else None)
             try:
                 reviews = self._rulebook.review(definition, self._market, overrides, self._mapper, progress)
                 self._passes[key] = name, reviews

@@ -1,0 +1,167 @@
+"""Where a family's indices stand at the end of a year or month, from which a recalculation can go on.
+
+Nothing looks ahead, so a period whose data is unchanged, with all before it, has the results that it had.
+Levels resume from the end of a year. Reviews also resume from the end of any month of the last year.
+"""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from indexcast.indices.definition import Definition
+from indexcast.indices.engine.plan import Position, Resumption, Review, Variant
+from indexcast.indices.outcome import ALL_TIME, Archive, Period
+from indexcast.market.market import Market
+from indexcast.market.objects import Arrays, digest_of
+from indexcast.market.period_ends import month_digests, month_starts, year_end_digests
+
+_TABLES_READ = ("securities", "shares", "fx", "withholding", "overrides", "disruptions")
+
+
+class Periods(NamedTuple):
+    """The years of the prices, and the months of the last. The very first and last are open-ended."""
+
+    years: list[Period]
+    months: list[Period]
+
+    @classmethod
+    def of(cls, market: Market) -> "Periods":
+        firsts = [
+            block.days[0].astype("datetime64[Y]").astype("datetime64[D]") for block in market.prices.blocks
+        ]
+        years = _between(ALL_TIME.first, firsts[1:])
+        return cls(years, _between(years[-1].first, list(month_starts(market.prices.days)[1:])))
+
+    def keyed(self, market: Market, definitions: Sequence[Definition]) -> "Periods":
+        """Only periods that have ended get a key, and months only if a year has."""
+        rules = digest_of(*(definition.model_dump_json() for definition in definitions))
+        years = [digest_of(rules, data) for data in year_end_digests(market, _TABLES_READ).values()]
+        months = [digest_of(years[-1], data) for data in month_digests(market, _TABLES_READ)] if years else []
+        return Periods(_with_keys(self.years, years), _with_keys(self.months, months))
+
+
+def _between(first: np.datetime64, cuts: list[np.datetime64]) -> list[Period]:
+    return list(map(Period, [first, *cuts], [*cuts, ALL_TIME.stop]))
+
+
+def _with_keys(periods: list[Period], keys: list[str]) -> list[Period]:
+    return [period._replace(key=key) for period, key in itertools.zip_longest(periods, keys)]
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """Some reviews of each basket, and each pass's state after them, under the name of its first basket."""
+
+    reviews: Mapping[str, list[Review]]
+    passes: Mapping[str, Arrays]
+
+    def followed_by(self, later: "Reviewed") -> "Reviewed":
+        return Reviewed(
+            {name: own + later.reviews.get(name, []) for name, own in self.reviews.items()}, later.passes
+        )
+
+    def as_arrays(self) -> Arrays:
+        reviews = [review for own in self.reviews.values() for review in own]
+        listing = {
+            "passes": list(self.passes),
+            "reviews": {
+                name: [(one.securities.size, one.by_weight) for one in own]
+                for name, own in self.reviews.items()
+                if own
+            },
+        }
+        return {
+            **{
+                f"{at}/{name}": array
+                for at, state in enumerate(self.passes.values())
+                for name, array in state.items()
+            },
+            "listing": _as_array(listing),
+            "days": np.array([(one.fixed, one.effective, one.selected) for one in reviews], "datetime64[D]"),
+            "securities": np.concatenate([np.empty(0, np.int32), *(one.securities for one in reviews)]),
+            "amounts": np.concatenate([np.empty(0), *(one.amounts for one in reviews)]),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Reviewed":
+        listing, days, row = json.loads(arrays["listing"].tobytes()), iter(arrays["days"]), 0
+        reviews: dict[str, list[Review]] = {name: [] for name in listing["reviews"]}
+        for name, own in listing["reviews"].items():
+            for (size, by_weight), (fixed, effective, selected) in zip(own, days, strict=False):
+                securities, amounts = (
+                    arrays[column][row : row + size] for column in ("securities", "amounts")
+                )
+                reviews[name].append(Review(fixed, effective, securities, amounts, by_weight, selected))
+                row += size
+        passes = {
+            name: {key.partition("/")[2]: array for key, array in arrays.items() if key.startswith(f"{at}/")}
+            for at, name in enumerate(listing["passes"])
+        }
+        return cls(reviews, passes)
+
+
+class Standing(NamedTuple):
+    """One basket's first day, and its divisors at the review that is in force at a year's end."""
+
+    started: np.datetime64
+    resumption: Resumption
+
+
+@dataclass(frozen=True)
+class YearEnd:
+    """``reviewed`` begins with each basket's review in force."""
+
+    reviewed: Reviewed
+    baskets: Mapping[str, Standing]
+
+    def as_arrays(self) -> Arrays:
+        figures = {
+            name: [
+                str(started),
+                first_members,
+                [[list(vars(one).values()), at] for one, at in positions.items()],
+            ]
+            for name, (started, (positions, first_members)) in self.baskets.items()
+        }
+        return self.reviewed.as_arrays() | {"figures": _as_array(figures)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "YearEnd":
+        baskets = {}
+        for name, (started, first_members, variants) in json.loads(arrays["figures"].tobytes()).items():
+            positions = {Variant(*variant): Position(*position) for variant, position in variants}
+            baskets[name] = Standing(np.datetime64(started), Resumption(positions, first_members))
+        return cls(Reviewed.from_arrays(arrays), baskets)
+
+
+class Start(NamedTuple):
+    """So many ``years`` and ``months`` need no work. ``earlier`` has the reviews of those months too."""
+
+    earlier: YearEnd | None = None
+    years: int = 0
+    months: int = 0
+
+    @classmethod
+    def latest(cls, periods: Periods, archive: Archive) -> "Start":
+        for years in range(len(periods.years) - 1, 0, -1):
+            if arrays := archive.recall(periods.years[years - 1].key):
+                year_end = YearEnd.from_arrays(arrays)
+                break
+        else:
+            return cls()
+        reviewed, months = year_end.reviewed, 0
+        while years == len(periods.years) - 1 and (arrays := archive.recall(periods.months[months].key)):
+            reviewed, months = reviewed.followed_by(Reviewed.from_arrays(arrays)), months + 1
+        return cls(replace(year_end, reviewed=reviewed), years, months)
+
+    def first_unreviewed(self, periods: Periods) -> np.datetime64:
+        return (periods.months[self.months] if self.months else periods.years[self.years]).first
+
+
+def _as_array(document: Any) -> Any:
+    """JSON gives a float back bit for bit."""
+    return np.frombuffer(json.dumps(document).encode(), np.uint8)
