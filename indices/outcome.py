@@ -27,7 +27,7 @@ class Period(NamedTuple):
     key: str | None = None
 
     def among(self, dates: Dates) -> slice:
-        return slice(*dates.searchsorted(self[:2]).tolist())
+        return slice(int(dates.searchsorted(self.first)), int(dates.searchsorted(self.stop)))
 
 
 ALL_TIME = Period()

@@ -60,9 +60,10 @@ def with_schema(frames: list[pl.DataFrame], schema: pa.Schema) -> pa.Table:
     )
 
 
-@functools.cache
-def schema_of(name: str) -> pa.Schema:
-    return joined(name, []).schema
+@functools.lru_cache
+def schema_of(name: str, *parts: tuple[tuple[str, pl.DataType], ...]) -> pa.Schema:
+    """Of a table that is ``joined`` from parts with these columns."""
+    return joined(name, [pl.DataFrame(schema=columns) for columns in parts]).schema
 
 
 def joined(name: str, parts: list[pl.DataFrame]) -> pa.Table:

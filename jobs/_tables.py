@@ -166,8 +166,7 @@ def _frames(name: str, filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
 def _schema_for(name: str, filed: Iterable[_Filed]) -> pa.Schema:
     """Kept rows have no column that the new rows of their family lack."""
     frames = (frame for _, rows in filed if isinstance(rows, list) for frame in rows)
-    kinds = {tuple(frame.schema.items()): frame for frame in frames}
-    return joined(name, [frame.clear() for frame in kinds.values()]).schema
+    return schema_of(name, *dict.fromkeys(tuple(frame.schema.items()) for frame in frames))
 
 
 def _without(table: pl.LazyFrame, sizes: Iterable[tuple[str | None, int]], keys: set[str]) -> pl.LazyFrame:

@@ -9,7 +9,7 @@ from indexcast.kernels.jit import Bytes, Ints
 from indexcast.market.fx import major_currency, units_per_major
 from indexcast.market.listings import codes_of, value_by_code
 from indexcast.market.problems import Findings
-from indexcast.market.rows import reject_rows
+from indexcast.market.rows import without_faulty
 from indexcast.market.schema import FILE, ROW
 
 # Not an input: the day on which an insolvent security first has no price, for rules that wait for it.
@@ -87,12 +87,7 @@ def check_terms(table: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         ),
         (_other == pl.col("security"), "other", "a {kind} cannot be with the security itself", "Correct it"),
     ]
-    is_sound = table.select(~pl.any_horizontal(fault[0].fill_null(False) for fault in faults)).to_series()
-    if not is_sound.all():
-        faulty, table = table.filter(~is_sound), table.filter(is_sound)
-        for is_faulty, column, cause, remedy in faults:
-            reject_rows(findings, faulty.filter(is_faulty), column, cause, remedy)
-    return table
+    return without_faulty(findings, table, faults)
 
 
 def spin_offs(table: pl.DataFrame) -> pl.DataFrame:

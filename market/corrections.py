@@ -15,7 +15,7 @@ from indexcast.market.notices import as_stored
 from indexcast.market.problems import Findings, Problem, suggest
 from indexcast.market.quotes import QuoteWriter, Year, carried_field, quotes_at
 from indexcast.market.reading.sources import Data, open_source
-from indexcast.market.rows import reject_rows
+from indexcast.market.rows import reject_rows, without_faulty
 from indexcast.market.schema import FILE, ROW, Column, TableSchema
 from indexcast.market.snapshot import Inputs, take_snapshot
 from indexcast.market.store import Store
@@ -237,32 +237,34 @@ def _judged(rows: pl.DataFrame, schema: TableSchema, is_new: pl.Expr, findings: 
     """The rows with their operations settled. One that names none replaces, unless it ``is_new``."""
     unnamed = pl.when(~_is_matched & is_new).then(pl.lit("add")).otherwise(pl.lit("replace"))
     rows = rows.with_columns(_operation.fill_null(unnamed))
-    adds = _operation == "add"
-    remedy = "Check its date and names; if the row is new, give it the operation `add`"
-    reject_rows(
-        findings, rows.filter(~adds, ~_is_matched), None, f"this matches no row of {schema.name}", remedy
+    adds, remedy = (
+        _operation == "add",
+        "Check its date and names; if the row is new, give it the operation `add`",
     )
-    reject_rows(
-        findings, rows.filter(adds, _is_matched), None, f"{schema.name} has this row already", "Use `replace`"
-    )
-    for column in schema.columns:
-        if column.required:
-            lacking = rows.filter(
-                adds, pl.col(column.name).is_null() if column.name in rows else pl.lit(True)
-            )
-            reject_rows(findings, lacking, column.name, "a new row needs this value", "Fill it in")
     values = [
         name for name in rows.columns if name not in (*key_of(schema), OPERATION, REASON, FILE, ROW, _TARGET)
     ]
     is_blank = pl.all_horizontal(True, *(pl.col(name).is_null() for name in values))
-    remedy = "Give the new value, or the operation `delete`"
-    reject_rows(
-        findings,
-        rows.filter(_operation == "replace", _is_matched, is_blank),
-        None,
-        "this replaces nothing",
-        remedy,
-    )
+    faults = [
+        (~adds & ~_is_matched, None, f"this matches no row of {schema.name}", remedy),
+        (adds & _is_matched, None, f"{schema.name} has this row already", "Use `replace`"),
+        *(
+            (
+                adds & pl.col(name).is_null() if name in rows else adds,
+                name,
+                "a new row needs this value",
+                "Fill it in",
+            )
+            for name in (column.name for column in schema.columns if column.required)
+        ),
+        (
+            (_operation == "replace") & _is_matched & is_blank,
+            None,
+            "this replaces nothing",
+            "Give the new value, or the operation `delete`",
+        ),
+    ]
+    without_faulty(findings, rows, faults)
 
     same = [
         name for name in (*key_of(schema), *([_TARGET, "other"] if schema is ACTIONS else [])) if name in rows

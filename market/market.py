@@ -232,15 +232,14 @@ class Market:
         return action_years.every_action(self.store, self.manifest["derived"]["actions"])
 
     def suspicions(self, first: np.datetime64 = _EARLIEST, last: np.datetime64 = _LATEST) -> pl.DataFrame:
-        """What looked wrong on reading. Columns: kind, security (a code), date, message."""
-        digests = tuple(
-            digest for own in within(self.manifest["derived"]["suspicions"], first, last) for digest in own
-        )
+        """What looked wrong in the years of these days. Columns: kind, security (a code), date, message."""
+        years = within(self.manifest["derived"]["suspicions"], first, last)
+        digests = tuple(digest for year in years for digest in year)
         if digests not in self._suspicions:
-            self._suspicions[digests] = pl.concat(
-                [action_years.nothing()[1], *map(self.store.table, digests)]
+            self._suspicions[digests] = (
+                read_parts(self.store, digests) if digests else action_years.nothing()[1]
             )
-        return self._suspicions[digests].filter(pl.col("date").is_between(first.item(), last.item()))
+        return self._suspicions[digests]
 
     @property
     def notices(self) -> list[Notice]:

@@ -14,7 +14,7 @@ from indexcast.market.panel import Block
 from indexcast.market.problems import Findings
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Store
-from indexcast.market.yearly import WHOLE, up_to, year_name
+from indexcast.market.yearly import WHOLE, Parts, read_parts, up_to, year_name
 
 # The column from which a row counts. Other tables count in full from the beginning.
 _DATED_BY = {"securities": "valid_from", "shares": "date", "fx": "date", "disruptions": "date"}
@@ -36,7 +36,7 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
         if not parts or dated_by is None:
             return {_UNDATED: _hash(parts)}
         key = "by year", parts, dated_by
-        found: Hashes = store.once(key, lambda: _by_year(store, parts, dated_by), Findings())
+        found: Hashes = store.once(key, lambda: _by_year(read_parts(store, parts), dated_by), Findings())
         return found
 
     suspicions = stored([part for parts in up_to(derived["suspicions"], eve) for part in parts], "date")
@@ -57,13 +57,14 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
 
 @for_latest_market
 def month_digests(market: Market, tables: tuple[str, ...]) -> list[str]:
-    """For each month of the last year that has ended: a hash of the prices, the rare actions and ``tables``
-    from the year's beginning to that month's end. Regular dividends count only through carried prices."""
+    """For each month of the last year that has ended: a hash of the prices, the actions and ``tables``
+    from the year's beginning to that month's end."""
     store, block = market.store, market.prices.blocks[-1]
     assert isinstance(store, Store)
     year, edges = _year_of(block), block.days.searchsorted(month_starts(block.days)).tolist()
 
-    def of_table(part: str | None, dated_by: str) -> Hashes:
+    def of_table(parts: Parts, dated_by: str) -> Hashes:
+        part = parts.get(year_name(year), parts.get(WHOLE))
         if part is None:
             return {}
         key = "by month", part, dated_by, year
@@ -76,13 +77,9 @@ def month_digests(market: Market, tables: tuple[str, ...]) -> list[str]:
         found: list[int] = store.once(key, lambda: list(_columns(store.array(values), edges)), Findings())
         return found
 
-    dated = {name: market.parts(name) for name in tables if name in _DATED_BY}
     rows = [
-        of_table(market.manifest["derived"]["rare_actions"], "ex_date"),
-        *(
-            of_table(parts.get(year_name(year), parts.get(WHOLE)), _DATED_BY[name])
-            for name, parts in dated.items()
-        ),
+        of_table(market.manifest["derived"]["actions"], "ex_date"),
+        *(of_table(market.parts(name), _DATED_BY[name]) for name in tables if name in _DATED_BY),
     ]
     fields = [list(_columns(block.days, edges)), *map(of_field, block.fields)]
     layout = {name: one for name, one in sorted(block.objects.items()) if name not in ("days", *block.fields)}
@@ -106,19 +103,12 @@ def _columns(values: NDArray[np.generic], edges: list[int]) -> Iterator[int]:
     return (_hash(values[..., first:stop]) for first, stop in itertools.pairwise(edges))
 
 
-def _by_year(store: Store, parts: list[str], dated_by: str) -> Hashes:
-    merged: Hashes = {}
-    for part in parts:
-        table = pl.DataFrame(store.arrow(part)).drop(FILE, ROW, strict=False)
-        years = (
-            table[dated_by].dt.year().fill_null(0) if dated_by in table else pl.zeros(len(table), eager=True)
-        )
-        found = _by_number(table, years)
-        # All parts have the same columns, and only a table of one part has undated rows.
-        columns = [(name, kind.base_type()) for name, kind in table.schema.items()]
-        merged[_UNDATED] = _hash(columns, found.pop(_UNDATED, None))
-        merged |= {year: _hash(merged.get(year), rows) for year, rows in found.items()}
-    return merged
+def _by_year(table: pl.DataFrame, dated_by: str) -> Hashes:
+    table = table.drop(FILE, ROW, strict=False)
+    years = table[dated_by].dt.year().fill_null(0) if dated_by in table else pl.zeros(len(table), eager=True)
+    found = _by_number(table, years)
+    columns = [(name, kind.base_type()) for name, kind in table.schema.items()]
+    return found | {_UNDATED: _hash(columns, found.get(_UNDATED))}
 
 
 def _by_month(table: pl.DataFrame, dated_by: str, year: int) -> Hashes:
@@ -129,12 +119,12 @@ def _by_month(table: pl.DataFrame, dated_by: str, year: int) -> Hashes:
 
 
 def _by_number(table: pl.DataFrame, numbers: pl.Series) -> Hashes:
-    """Of the rows with each number."""
+    """Of the rows with each number. Where a row stands in its file must not count."""
     labels = numbers.cast(pl.Int16).to_numpy()
     order = np.argsort(labels, kind="stable")
     distinct, starts = np.unique(labels[order], return_index=True)
-    cells = np.column_stack([_cell_hashes(column) for column in table])[order]
-    return dict(zip(map(str, distinct), map(_hash, np.split(cells, starts[1:])), strict=False))
+    columns = [list(map(_hash, np.split(_cell_hashes(column)[order], starts[1:]))) for column in table]
+    return dict(zip(map(str, distinct), map(_hash, *columns), strict=False))
 
 
 def _cell_hashes(column: pl.Series) -> NDArray[np.uint64]:

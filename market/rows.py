@@ -1,4 +1,6 @@
-"""Two things that every check of an input table needs."""
+"""What every check of an input table needs."""
+
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -32,3 +34,16 @@ def reject_rows(
         for row in rows.head(SHOWN_PER_KIND).iter_rows(named=True)
     )
     findings.reject(problems, total or rows.height)
+
+
+def without_faulty(
+    findings: Findings, table: pl.DataFrame, faults: Sequence[tuple[pl.Expr, str | None, str, str]]
+) -> pl.DataFrame:
+    """The sound rows; the others are rejected. A fault is its condition, column, cause and remedy."""
+    is_faulty = table.select(pl.any_horizontal(fault[0] for fault in faults).fill_null(False)).to_series()
+    if not is_faulty.any():
+        return table
+    faulty = table.filter(is_faulty)
+    for condition, column, cause, remedy in faults:
+        reject_rows(findings, faulty.filter(condition), column, cause, remedy)
+    return table.filter(~is_faulty)

@@ -2,13 +2,14 @@
 rewrites, and derives anew, only its own."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from indexcast.market.objects import Objects
+from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.schema import TableSchema
 from indexcast.market.store import Store
 
@@ -27,25 +28,27 @@ def year_name(year: int) -> str:
 
 def by_year(table: pl.DataFrame, dated_by: str) -> dict[str, pl.DataFrame]:
     """The rows of each year keep their order."""
-    years = table[dated_by].dt.year().cast(pl.Int16).to_numpy()
-    if (years[1:] < years[:-1]).any():
-        order = np.argsort(years, kind="stable")
-        table, years = table[order], years[order]
-    distinct, starts, sizes = np.unique(years, return_index=True, return_counts=True)
-    return {
-        year_name(year): table.slice(start, size)
-        for year, start, size in zip(distinct.tolist(), starts.tolist(), sizes.tolist(), strict=True)
-    }
+    table, rows = _in_years(table, dated_by)
+    return {year: table[own] for year, own in rows.items()}
 
 
 def put_parts(store: Store, table: pl.DataFrame, schema: TableSchema, others: Parts | None = None) -> Parts:
     """``others`` are the table's stored years that have none of these rows."""
-    cut = by_year(table, schema.yearly_by) if schema.yearly_by else {}
-    if not cut and not others:
+    if not schema.yearly_by or (table.is_empty() and not others):
         return {WHOLE: store.put_table(table)}
-    return dict(
-        sorted(((others or {}) | {year: store.put_table(rows) for year, rows in cut.items()}).items())
-    )
+    table, rows = _in_years(table, schema.yearly_by)
+    arrow = as_arrow(table.rechunk())  # once, as a slice takes Polars nearly as long as the whole
+    parts = (others or {}) | {year: store.put_table(arrow[own]) for year, own in rows.items()}
+    return dict(sorted(parts.items()))
+
+
+def _in_years(table: pl.DataFrame, dated_by: str) -> tuple[pl.DataFrame, dict[str, slice]]:
+    years = table[dated_by].dt.year().cast(pl.Int16).to_numpy()
+    if (years[1:] < years[:-1]).any():
+        order = np.argsort(years, kind="stable")
+        table, years = table[order], years[order]
+    edges = [0, *(np.flatnonzero(years[1:] != years[:-1]) + 1).tolist(), years.size]
+    return table, {year_name(years[first]): slice(first, stop) for first, stop in pairwise(edges) if stop}
 
 
 def read_parts(store: Objects, digests: Iterable[str]) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """One variant's divisor chain, and the figures behind it."""
 
 import datetime as dt
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -51,7 +52,7 @@ class EquityAccount:
         self.is_standard = leg.basket.method.formula == "standard"
         self.chain, _, self._is_sound = self._chain(leg.income(variant), _NO_ITEMS)
 
-    @property
+    @functools.cached_property
     def rebalances(self) -> Dates:
         return self.events.sessions[self.holdings.sessions]
 

@@ -37,6 +37,10 @@ class Calculated:
     def accounts(self) -> list[EquityAccount]:
         return [cast(EquityAccount, one.account) for one in self.series]
 
+    @property
+    def is_standard(self) -> bool:
+        return self.basket.method.formula == "standard"
+
     @functools.cached_property
     def items(self) -> list[Items]:
         by_security = self._first_members <= MOST_ITEMISED_MEMBERS
@@ -56,7 +60,7 @@ def calculate(
     """An outcome for each basket."""
     for calculated in calculate_series(engine or Engine(market), baskets, mapper):
         outcome = Outcome(calculated.series, failures=calculated.failures)
-        for part in tabulate([calculated], ALL_TIME):
+        for part in (*tabulate_rebalances([calculated], ALL_TIME), *tabulate_days([calculated], ALL_TIME)):
             outcome.tables |= part.tables
             outcome.notices += part.notices
         yield outcome
@@ -74,19 +78,25 @@ def calculate_series(engine: Engine, baskets: Sequence[Basket], mapper: Mapper) 
         yield Calculated(basket, series, failures)
 
 
-def tabulate(
+def tabulate_rebalances(baskets: Sequence[Calculated], period: Period) -> Iterator[Outcome]:
+    """The last period has these tables even if they are empty."""
+    # Only under the standard formula do a basket's variants differ in their shares.
+    holding = [own for one in baskets for own in one.accounts[: None if one.is_standard else 1]]
+    due = [own for own in holding if own.rebalances[period.among(own.rebalances)].size]
+    if due or (holding and period.stop == ALL_TIME.stop):
+        yield Outcome(tables=rebalance_tables(due or holding[:1], period), periods=[period])
+
+
+def tabulate_days(
     baskets: Sequence[Calculated], period: Period, notices: Iterable[Notice] = ()
 ) -> Iterator[Outcome]:
-    """A period's tables, one after another so that each can be written while the next is made.
+    """Adjustments, then warnings, so that the first can be written while the second is made.
 
-    They depend on nothing before the review in force at its start. ``notices`` join its warnings.
+    They depend on nothing before the review in force at the period's start. ``notices`` join its warnings.
     """
     baskets = [one for one in baskets if one.series and one.series[0].dates[0] < period.stop]
     if not baskets:
         return
-    # Only under the standard formula do a basket's variants differ in their shares.
-    holding = [own for one in baskets for own in one.accounts[: None if one.accounts[0].is_standard else 1]]
-    yield Outcome(tables=rebalance_tables(holding, period), periods=[period])
     yield Outcome(tables={"adjustments": _adjustments(baskets, period)}, periods=[period])
     yield Outcome(
         tables={"warnings": member_warnings([one.accounts[0].leg for one in baskets], period)},

@@ -40,7 +40,7 @@ def member_warnings(legs: Sequence[Leg], period: Period) -> pl.DataFrame:
     securities, gaps, quoted = zip(*(_gaps(leg, ages, days.start) for leg in legs), strict=True)
     unquoted = [_unquoted_sessions(leg, period, flags) for leg, flags in zip(legs, quoted, strict=True)]
     suspicious = market.suspicions(period.first, period.stop - 1)
-    suspected = _suspected(market, suspicious)
+    suspected = _suspected(market, suspicious, period)
     suspicions = [_while_held(leg, suspected) for leg in legs]
 
     every_gap = Gaps._make(map(np.concatenate, zip(*gaps, strict=True)))
@@ -137,11 +137,13 @@ def _without_quotes(legs: Sequence[Leg], dates: Sequence[Dates], schema: pl.Sche
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def _suspected(market: Market, table: pl.DataFrame) -> _Suspected:
+def _suspected(market: Market, table: pl.DataFrame, period: Period) -> _Suspected:
+    dates = table["date"].to_numpy()
+    rows = np.flatnonzero((dates >= period.first) & (dates < period.stop))
     # On its ex-date, a security that is removed is no longer held.
-    counts_on_leaving = (table["kind"] == "ignored_terms").to_numpy()
-    days = np.searchsorted(market.prices.days, table["date"].to_numpy())
-    return _Suspected(np.arange(table.height), days, table["security"].to_numpy(), counts_on_leaving)
+    counts_on_leaving = (table["kind"].gather(rows) == "ignored_terms").to_numpy()
+    days = np.searchsorted(market.prices.days, dates[rows])
+    return _Suspected(rows, days, table["security"].to_numpy()[rows], counts_on_leaving)
 
 
 def _while_held(leg: Leg, suspected: _Suspected) -> Longs:

@@ -3,7 +3,7 @@
 1. Baskets whose reviews follow the same rules share one pass over the reviews.
 2. The engine calculates all baskets together; disrupted days are then withheld.
 3. Tables are made year by year. Given a parent run, the years before its first change are kept,
-   and in the last year so are the reviews of the months before it.
+   and in the last year so are the selections and holdings of the months before it.
 """
 
 import datetime as dt
@@ -15,7 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from indexcast.indices.engine.calculate import Calculated, calculate_series, tabulate
+from indexcast.indices.engine.calculate import (
+    Calculated,
+    calculate_series,
+    tabulate_days,
+    tabulate_rebalances,
+)
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan
 from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Period, Series
@@ -74,8 +79,9 @@ def calculate_baskets(
             judged = {name: own for name, within in run.judged.items() if (own := within(period))}
             selections = selections_of(judged, rulebook.rules, market.equities) if judged else pl.DataFrame()
             yield Outcome(tables={"selections": selections}, periods=[period])
+            yield from tabulate_rebalances(run.calculated, period)
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
-        yield from tabulate(run.calculated, year, notices)
+        yield from tabulate_days(run.calculated, year, notices)
         if archive and year.key and (reached := run.year_end(year.stop)):
             archive.remember(year.key, reached.as_arrays())
     for month in months:
