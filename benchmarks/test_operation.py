@@ -95,7 +95,7 @@ CHANGES = {
         tables, last_day, only_prices=False
     ),
 }
-WITH_TARGET = list(CHANGES)[:2]
+WITHOUT_TARGET = "One corrected price of 21 years ago"
 
 
 @pytest.mark.parametrize("change", CHANGES)
@@ -118,7 +118,7 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
         ours,
         FRESH,
         lambda: fresh_run(tables, tmp_path / "work" / "fresh"),
-        **({"within": 0.05, "goal": 0.01} if change in WITH_TARGET else {"rounds": 3}),
+        **({"within": 0.05, "goal": 0.01} if change != WITHOUT_TARGET else {"rounds": 3}),
         agree=lambda new, fresh: new.restatement.num_rows > 0 or new.levels.num_rows > fresh.num_rows,
         before=clear,
         threads=pl.thread_pool_size(),

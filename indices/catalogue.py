@@ -47,15 +47,30 @@ def checked(keys: Keys, file: str | None = None) -> Definition:
     return parse(family_named(str(keys.get("family", "custom"))).definition, keys, file)
 
 
+def all_checked(many: Iterable[Keys]) -> list[Definition]:
+    """Neighbours share the tables that they have in common, which are most of a family's."""
+    definitions: list[Definition] = []
+    before: Keys = {}
+    for keys in many:
+        shared = {
+            name: getattr(definitions[-1], name)
+            for name, table in keys.items()
+            if isinstance(table, dict)
+            and table == before.get(name)
+            and keys.get("family") == before.get("family")
+        }
+        definitions.append(checked({**keys, **shared}))
+        before = keys
+    return definitions
+
+
 def published(families: Iterable[str] = PUBLISHED) -> Iterator[Keys]:
     return (keys for family in families for keys in _published(family))
 
 
 def _named(index: Index) -> list[Definition]:
     if isinstance(index, str) and index.lower() in (EVERYTHING, *PUBLISHED):
-        return [
-            checked(keys) for keys in published(PUBLISHED if index.lower() == EVERYTHING else [index.lower()])
-        ]
+        return all_checked(published(PUBLISHED if index.lower() == EVERYTHING else [index.lower()]))
     return [checked(keys_of(index), str(index) if _is_file(index, Path()) else None)]
 
 

@@ -112,7 +112,11 @@ def _likely_needed(market: Market) -> Iterator[str]:
     """Most changes are to the last year's prices, and leave the rest as it is. In the order of their use."""
     manifest = market.manifest
     last = [years[-1] for years in manifest["quotes"].values()]
-    eves = [panel["blocks"][-2:-1] for panel in manifest["panels"].values()]
+    eves = [
+        [block.get("close"), block["age"]]
+        for panel in manifest["panels"].values()
+        for block in panel["blocks"][-2:-1]
+    ]
     return objects_in([last, market.parts("securities"), eves])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from indexcast.indices.batch import calculate_all
-from indexcast.indices.catalogue import checked
+from indexcast.indices.catalogue import all_checked
 from indexcast.indices.definition import Definition
 from indexcast.indices.outcome import VARIANT, Series
 from indexcast.jobs._runs import Run, as_date, scan
@@ -40,7 +40,7 @@ def versions_of(run: Run, store: Store) -> list[Market]:
 def recorded_definitions(run: Run, ids: Collection[str] | None = None) -> list[Definition]:
     if run.record.get("kind") not in ("backcast", "recalc"):
         raise InputError(Problem("this run holds no index's history", "Use a run made by backcast or recalc"))
-    return [checked(keys) for keys in run.record["definitions"] if ids is None or keys["id"] in ids]
+    return all_checked(keys for keys in run.record["definitions"] if ids is None or keys["id"] in ids)
 
 
 def replay(run: Run, wanted: list[Mapping[str, Any]]) -> list[Series]:

@@ -123,8 +123,8 @@ def _by_number(table: pl.DataFrame, numbers: pl.Series) -> Hashes:
     labels = numbers.cast(pl.Int16).to_numpy()
     order = np.argsort(labels, kind="stable")
     distinct, starts = np.unique(labels[order], return_index=True)
-    columns = [list(map(_hash, np.split(_cell_hashes(column)[order], starts[1:]))) for column in table]
-    return dict(zip(map(str, distinct), map(_hash, *columns), strict=False))
+    cells = np.array([_cell_hashes(column) for column in table]).take(order, axis=1)
+    return dict(zip(map(str, distinct), _columns(cells, [*starts.tolist(), labels.size]), strict=True))
 
 
 def _cell_hashes(column: pl.Series) -> NDArray[np.uint64]:
