@@ -1,6 +1,7 @@
 """Calculate definitions of any families together. One that fails does not stop the others."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from indexcast.indices.definition import Definition
@@ -8,6 +9,7 @@ from indexcast.indices.families import family_named
 from indexcast.indices.outcome import Archive, Outcome
 from indexcast.indices.overlays.applying import apply_overlays
 from indexcast.market.market import Market
+from indexcast.market.objects import digest_of
 from indexcast.market.problems import InputError, Problem
 from indexcast.market.tasks import Mapper
 
@@ -37,34 +39,48 @@ def calculate_all(
     archive: Archive | None = None,
 ) -> Iterator[Outcome]:
     """Given the ``history`` of earlier versions of the data, a family's own rule on corrections applies."""
-    mapper = _FailsOnCrash(mapper)
-    by_id = {definition.id: definition for definition in definitions}
     for name in dict.fromkeys(definition.family for definition in definitions):
         family, ready, failures = family_named(name), [], {}
+        seen = market.without(family.ignores)
         for definition in definitions:
             if definition.family == name:
-                if lacking := family.lacks(definition, market):
+                if lacking := family.lacks(definition, seen):
                     failures[definition.id] = tuple(lacking)
                 else:
                     ready.append(definition)
         yield Outcome(failures=failures)
         if not ready:
             continue
-        unfinished = {definition.id for definition in ready}
-        try:
-            if history and family.correct:
-                outcomes = family.correct(ready, [*history, market], mapper)
-            elif archive and family.resume:
-                outcomes = family.resume(ready, market, mapper, archive)
-            else:
-                outcomes = family.calculate(ready, market, mapper)
-            for outcome in outcomes:
-                unfinished -= {series.index for series in outcome.series} | outcome.failures.keys()
-                yield _overlaid(outcome, by_id, market)
-        except InputError as error:
-            if not unfinished:  # it was making the tables of series that are already out
-                raise
-            yield Outcome(failures=dict.fromkeys(sorted(unfinished), error.problems))
+        earlier, source = history if family.correct else (), None
+        if archive and not earlier:
+            source = digest_of(archive.digest_of(ready), seen.content_digest)
+            if archive.has_all_of(source):
+                yield Outcome(source=source, is_unchanged=True)
+                continue
+        for outcome in _calculate_family(ready, [*earlier, seen], _FailsOnCrash(mapper), archive):
+            yield replace(outcome, source=source)
+
+
+def _calculate_family(
+    definitions: Sequence[Definition], versions: Sequence[Market], mapper: Mapper, archive: Archive | None
+) -> Iterator[Outcome]:
+    family, market = family_named(definitions[0].family), versions[-1]
+    by_id = {definition.id: definition for definition in definitions}
+    unfinished = set(by_id)
+    try:
+        if len(versions) > 1 and family.correct:
+            outcomes = family.correct(definitions, versions, mapper)
+        elif archive and family.resume:
+            outcomes = family.resume(definitions, market, mapper, archive)
+        else:
+            outcomes = family.calculate(definitions, market, mapper)
+        for outcome in outcomes:
+            unfinished -= {series.index for series in outcome.series} | outcome.failures.keys()
+            yield _overlaid(outcome, by_id, market)
+    except InputError as error:
+        if not unfinished:  # it was making the tables of series that are already out
+            raise
+        yield Outcome(failures=dict.fromkeys(sorted(unfinished), error.problems))
 
 
 def _overlaid(outcome: Outcome, definitions: dict[str, Definition], market: Market) -> Outcome:

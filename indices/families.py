@@ -46,6 +46,8 @@ class Family:
     check: Callable[[Market], list[Problem]] = lambda _: []
     # Whether it reads folders of documents, which stay in the store and cannot travel with a task.
     reads_documents: bool = False
+    # Inputs that are hidden from it, so that a change to them leaves its indices as they are.
+    ignores: frozenset[str] = frozenset()
     hours: Callable[[Any], Hours | None] = lambda _: None
     # Only where the guideline's answer to a correction is not a plain restatement. It is given the
     # data as first calculated and after each later correction or extension, oldest first.

@@ -42,6 +42,12 @@ class Archive(Protocol):
 
     def remember(self, key: str, state: Arrays) -> None: ...
 
+    def has_all_of(self, source: str) -> bool:
+        """Whether the parent has the outcomes of this ``Outcome.source``, and none of them failed."""
+        ...
+
+    def digest_of(self, definitions: Sequence[Any]) -> str: ...
+
 
 class Account(Protocol):
     """What lies behind a series' levels, worked out when asked: for explanations, exports and hedges."""
@@ -99,6 +105,9 @@ class Outcome:
 
     A family that can resume files its rows by ``periods``. Series are cut to them; tables and notices
     need an outcome for each. ``kept`` are the keys of earlier periods, whose rows are the parent run's.
+
+    ``source`` is a hash of the family's definitions and inputs. If it ``is_unchanged``, the one outcome
+    stands for all that the parent run has from that source.
     """
 
     series: list[Series] = field(default_factory=list)
@@ -107,6 +116,8 @@ class Outcome:
     failures: dict[str, tuple[Problem, ...]] = field(default_factory=dict)
     periods: Sequence[Period] = (ALL_TIME,)
     kept: Sequence[str] = ()
+    source: str | None = None
+    is_unchanged: bool = False
 
 
 def labelled(table: pl.DataFrame, **labels: str | None) -> pl.DataFrame:

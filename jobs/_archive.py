@@ -1,30 +1,43 @@
-"""What a run takes over from its parent: whole periods of its tables, and the state at the end of them.
+"""What a run takes over from its parent: parts of its tables, and the state at the end of them.
 
 The store's checkpoints hold those states, and the layout of a run's files under the hash of their bytes.
 So a run with a changed file is not recognised, and without checkpoints all is calculated anew.
 """
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from indexcast.hpc.checkpoints import Checkpoints
 from indexcast.hpc.splicing import Piece
+from indexcast.indices.definition import Definition
 from indexcast.market.objects import Arrays, digest_of, digest_of_parts
 from indexcast.market.pages import mapped
 
-# The tables whose rows a family may file under keys.
-KEYED_TABLES = ("levels", "holdings", "rebalances", "adjustments", "selections", "warnings")
+# Entries of a run's record, by ``Outcome.source``.
+SeriesBySource = dict[str, list[dict[str, Any]]]
+
+
+class Label(NamedTuple):
+    """Whose some rows are: the ``key`` of their ``Period``, and the ``source`` of their ``Outcome``.
+
+    ``columns`` is the Arrow schema that they had before they joined other families' rows.
+    """
+
+    key: str | None
+    source: str | None
+    columns: bytes
 
 
 class Part(NamedTuple):
-    """Where some rows of a table lie in its file."""
+    """Where some rows of a table lie in its file. ``digest`` is theirs before they were encoded."""
 
-    key: str | None
-    digest: str  # of the rows, before they were encoded
+    label: Label
+    digest: str
     start: int
     size: int
     metadata: list[bytes]
@@ -48,12 +61,13 @@ class KnownFile(NamedTuple):
 
 class RunArchive:
     def __init__(self, checkpoints: Path, parent: Mapping[str, Path]) -> None:
-        """``parent`` has the files of its tables."""
+        """``parent`` has the files of the tables that came from outcomes."""
         self._checkpoints, self.files = Checkpoints(checkpoints), dict[str, KnownFile]()
-        with suppress(KeyError, OSError, ValueError):  # a file is missing or empty
-            self.files = self._known({name: parent[name] for name in KEYED_TABLES})
-        # Each period has a part of `selections`, if only an empty one.
-        self._keys = {part.key for part in self.files["selections"].layout.parts} if self.files else set()
+        self.series: SeriesBySource = {}
+        with suppress(OSError, ValueError):  # a file is missing or empty
+            self._recognise(parent)
+        self._keys = {part.label.key for file in self.files.values() for part in file.layout.parts}
+        self._texts: dict[str, str] = {}
 
     def recall(self, key: str | None) -> Arrays | None:
         return self._checkpoints.load(f"state:{key}") if key and key in self._keys else None
@@ -61,25 +75,37 @@ class RunArchive:
     def remember(self, key: str, state: Arrays) -> None:
         self._checkpoints.save(f"state:{key}", state)
 
-    def note(self, layouts: Mapping[str, Layout]) -> None:
-        """Of a new run's files, if it has any keyed rows."""
-        if any(part.key for part in layouts["levels"].parts):
-            tables = [
-                {"columns": layouts[name].columns, "parts": [part._asdict() for part in layouts[name].parts]}
-                for name in KEYED_TABLES
-            ]
-            key = digest_of(*(layouts[name].digest for name in KEYED_TABLES))
-            self._checkpoints.save(f"layout:{key}", pa.Table.from_pylist(tables))
+    def has_all_of(self, source: str) -> bool:
+        return source in self.series
 
-    def _known(self, paths: Mapping[str, Path]) -> dict[str, KnownFile]:
-        contents = [mapped(path).data for path in paths.values()]
-        digests = [digest_of_parts([content]) for content in contents]
-        noted = self._checkpoints.load(f"layout:{digest_of(*digests)}")
-        return {
-            name: KnownFile(
-                paths[name], content, Layout(digest, own["columns"], [Part(**part) for part in own["parts"]])
+    def digest_of(self, definitions: Sequence[Definition]) -> str:
+        self._texts |= {one.id: one.model_dump_json() for one in definitions if one.id not in self._texts}
+        return digest_of_parts([self._texts[one.id].encode() for one in definitions])
+
+    def note(self, layouts: Mapping[str, Layout], series: SeriesBySource) -> None:
+        """Of a new run's files, and of the sources whose outcomes they hold in full."""
+        tables = [
+            {
+                "columns": layout.columns,
+                "parts": [part._asdict() | {"label": part.label._asdict()} for part in layout.parts],
+            }
+            for _, layout in sorted(layouts.items())
+        ]
+        key = _key({name: layout.digest for name, layout in layouts.items()})
+        self._checkpoints.save(key, pa.Table.from_pylist(tables, metadata={"series": json.dumps(series)}))
+
+    def _recognise(self, paths: Mapping[str, Path]) -> None:
+        contents = {name: mapped(path).data for name, path in sorted(paths.items())}
+        digests = {name: digest_of_parts([content]) for name, content in contents.items()}
+        if (noted := self._checkpoints.load(_key(digests))) is None:
+            return
+        self.series = json.loads(noted.schema.metadata[b"series"])
+        for name, own in zip(contents, noted.to_pylist(), strict=True):
+            parts = [Part(**part | {"label": Label(**part["label"])}) for part in own["parts"]]
+            self.files[name] = KnownFile(
+                paths[name], contents[name], Layout(digests[name], own["columns"], parts)
             )
-            for name, content, digest, own in zip(
-                paths, contents, digests, noted.to_pylist() if noted else (), strict=False
-            )
-        }
+
+
+def _key(digests: Mapping[str, str]) -> str:
+    return f"layout:{digest_of(sorted(digests.items()))}"

@@ -1,6 +1,7 @@
 """Calculate indices over their whole history."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from indexcast.hpc.locations import Location
 from indexcast.indices.batch import calculate_all
 from indexcast.indices.catalogue import Index, definitions_of
 from indexcast.indices.definition import Definition
-from indexcast.jobs._archive import RunArchive
+from indexcast.jobs._archive import RunArchive, SeriesBySource
 from indexcast.jobs._runs import Run, as_date, files_of
 from indexcast.jobs._securities import securities_table
 from indexcast.jobs._tables import Results
@@ -20,6 +21,9 @@ from indexcast.jobs._workspace import Workspace, recorded, workspace
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice
 from indexcast.market.reading.sources import Data
+
+# The tables of a run that come from no outcome.
+_BESIDE = ("securities", "restatement", "changes", "membership_changes")
 
 
 def backcast(
@@ -50,7 +54,7 @@ def backcast(
 
 
 def archive_of(space: Workspace, parent: Run | None = None) -> RunArchive | None:
-    files = files_of(parent) if parent else {}
+    files = {name: path for name, path in files_of(parent).items() if name not in _BESIDE} if parent else {}
     return RunArchive(space.store.checkpoints, files) if space.staging or files else None
 
 
@@ -77,11 +81,22 @@ def calculated(
         tables["securities"] = securities
     failures = {index: [str(problem) for problem in found] for index, found in results.failures.items()}
     began = {one["index"]: one["first"] for one in parent.record["series"]} if parent else {}
-    series = [
-        one | {"first": began[one["index"]]} if one["index"] in results.resumed else one
-        for one in results.series
-    ]
-    return tables, {"series": series, "failures": failures}, results
+    for _, one in results.series:
+        if one["index"] in results.resumed:
+            one["first"] = began[one["index"]]
+    if archive and results.layouts:
+        archive.note(results.layouts, _reusable(results, space))
+    return tables, {"series": [one for _, one in results.series], "failures": failures}, results
+
+
+def _reusable(results: Results, space: Workspace) -> SeriesBySource:
+    """A failure, or what stood in for a task that crashed, may not come again."""
+    series = defaultdict(list)
+    if not any(stage["crashed"] for stage in space.executor.record()["stages"].values()):
+        for source, one in results.series:
+            if source and source not in results.failed:
+                series[source].append(one)
+    return series
 
 
 def _store_notices(space: Workspace) -> list[Notice]:

@@ -58,7 +58,9 @@ def recalc(
     definitions, store = recorded_definitions(parent), store_of(parent)
     with workspace(out, format, executor, workers, address, progress, store) as space, ExitStack() as stack:
         with store.writing_behind(), ThreadPoolExecutor(1) as meanwhile:
-            archive = meanwhile.submit(archive_of, space, parent)  # it hashes the parent's files
+            # A reproduction would prove nothing if it copied the parent's results.
+            reused = None if data is None and corrections is None and to is None else parent
+            archive = meanwhile.submit(archive_of, space, reused)  # it hashes the parent's files
             *earlier, old = versions_of(parent, store)
             store.check_ahead(_likely_needed(old))
             new, read = (space.read(data) if data is not None else old), dict[str, pl.DataFrame]()
@@ -86,8 +88,10 @@ def recalc(
         kept_before = {
             one.family: results.resumed[one.id] for one in definitions if one.id in results.resumed
         }
+        unchanged = {one["definition"] for source, one in results.series if source in results.unchanged}
+        kept = list(dict.fromkeys(one.family for one in definitions if one.id in unchanged))
         details |= {
-            "parent": _identity(run, parent) | {"kept_before": kept_before},
+            "parent": _identity(run, parent) | {"kept": kept, "kept_before": kept_before},
             "policy": policy,
             "restatement": {
                 "materiality_bp": materiality_bp,

@@ -66,6 +66,16 @@ def schema_of(name: str, *parts: tuple[tuple[str, pl.DataType], ...]) -> pa.Sche
     return joined(name, [pl.DataFrame(schema=columns) for columns in parts]).schema
 
 
+@functools.lru_cache
+def columns_in(schema: bytes) -> tuple[tuple[str, pl.DataType], ...]:
+    """Of a serialised Arrow schema: none if it is empty."""
+    return (
+        tuple(pl.DataFrame(pa.ipc.read_schema(pa.py_buffer(schema)).empty_table()).schema.items())
+        if schema
+        else ()
+    )
+
+
 def joined(name: str, parts: list[pl.DataFrame]) -> pa.Table:
     """One table with its text dictionary-encoded, which Parquet then takes over as it is."""
     table = _concatenated([pl.DataFrame(schema=ALWAYS.get(name)), *parts])

@@ -9,7 +9,7 @@ import pyarrow as pa
 import xxhash
 
 from indexcast.hpc.splicing import MAGIC, Piece, encode, footer
-from indexcast.jobs._archive import KnownFile, Layout, Part
+from indexcast.jobs._archive import KnownFile, Label, Layout, Part
 from indexcast.jobs._files import parquet_options
 from indexcast.market.objects import digest_of_table
 
@@ -31,7 +31,7 @@ class TableFile:
         self._hash = xxhash.xxh3_128()
         self._file: BinaryIO | None = None
 
-    def add(self, key: str | None, rows: pa.Table | Part) -> None:
+    def add(self, label: Label, rows: pa.Table | Part) -> None:
         """New rows, or a part of the parent file. Rows that the parent has are not encoded again."""
         digest = rows.digest if isinstance(rows, Part) else digest_of_table(rows)
         if self.parent and digest in self._theirs:
@@ -43,7 +43,7 @@ class TableFile:
         if piece.rows and next(self._expected, None) != digest:
             self._is_as_parent = False
         self._parts.append(
-            Part(key, digest, self._size, len(piece.content), list(piece.metadata), piece.rows)
+            Part(label, digest, self._size, len(piece.content), list(piece.metadata), piece.rows)
         )
         self._unwritten.append(piece.content)
         self._size += len(piece.content)

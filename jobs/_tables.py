@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,9 +12,9 @@ import polars as pl
 import pyarrow as pa
 
 from indexcast.indices.outcome import ALL_TIME, Outcome, Period
-from indexcast.jobs._archive import KEYED_TABLES, KnownFile, Part, RunArchive
+from indexcast.jobs._archive import KnownFile, Label, Layout, Part, RunArchive
 from indexcast.jobs._levels import levels_of, summary_of
-from indexcast.jobs._schemas import ALWAYS, joined, schema_of, with_schema
+from indexcast.jobs._schemas import ALWAYS, columns_in, joined, schema_of, with_schema
 from indexcast.jobs._table_file import TableFile
 from indexcast.market.problems import Notice, Problem
 
@@ -33,53 +33,71 @@ class _Kept(NamedTuple):
 
 class _Filed(NamedTuple):
     period: Period
+    source: str | None
     rows: list[pl.DataFrame] | _Kept
+
+    @property
+    def size(self) -> int:
+        return self.rows.part.rows if isinstance(self.rows, _Kept) else sum(map(len, self.rows))
 
 
 class Results(ExitStack):
     """Outcomes gathered in the order in which they come, which the definitions alone decide.
 
     Given a ``folder``, the tables are written there: the largest by a second thread, while the calculation
-    goes on. ``resumed`` has, by index, the day before which its rows are those of the ``archive``'s parent.
+    goes on. ``series`` come with the source of their outcomes. Of the ``archive``'s parent, it keeps all
+    that came from the ``unchanged`` sources, and for each ``resumed`` index the rows before a day.
     """
 
     def __init__(
         self, notices: Iterable[Notice] = (), folder: Path | None = None, archive: RunArchive | None = None
     ) -> None:
         super().__init__()
-        self.series: list[dict[str, Any]] = []
+        self.series: list[tuple[str | None, dict[str, Any]]] = []
         self.failures: dict[str, tuple[Problem, ...]] = {}
+        self.failed: set[str | None] = set()
+        self.unchanged: set[str] = set()
         self.resumed: dict[str, str] = {}
+        self.layouts: dict[str, Layout] = {}  # once the tables are in files
         self._kept: set[str] = set()
         self._folder, self._archive = folder, archive
         self._parents = archive.files if archive else {}
         self._waiting: dict[str, list[_Filed]] = defaultdict(list, {name: [] for name in ALWAYS})
-        self._sizes: dict[str, list[tuple[str | None, int]]] = defaultdict(list)
+        self._sizes: dict[str, list[tuple[bool, int]]] = defaultdict(list)  # and whether they are kept
         self._files = {name: self._open(name, schema_of(name)) for name in _STREAMED if folder}
         self._writer = self.enter_context(ThreadPoolExecutor(1))
         self._unwritten: deque[Future[None]] = deque()
         self.add(Outcome(notices=list(notices)))
 
     def add(self, outcome: Outcome) -> None:
-        self.failures |= outcome.failures
-        self._keep(outcome.kept)
-        self.series += map(summary_of, outcome.series)
-        self.resumed |= {
-            series.index: str(outcome.periods[0].first) for series in outcome.series if outcome.kept
-        }
+        source = outcome.source
+        if outcome.is_unchanged and source and self._archive:
+            self.unchanged.add(source)
+            self.series += ((source, entry) for entry in self._archive.series[source])
+            self._keep(source, lambda label: label.source == source)
+        if kept := set(outcome.kept):
+            self._kept |= kept
+            self.resumed |= {series.index: str(outcome.periods[0].first) for series in outcome.series}
+            self._keep(source, lambda label: label.key in kept)
+        if outcome.failures:
+            self.failures |= outcome.failures
+            self.failed.add(source)
+        self.series += ((source, summary_of(series)) for series in outcome.series)
         for period in outcome.periods if outcome.series else ():
-            self._file("levels", _Filed(period, levels_of(outcome.series, period)))
+            self._file("levels", _Filed(period, source, levels_of(outcome.series, period)))
 
         tables = {name: [table] for name, table in outcome.tables.items()}
         if outcome.notices:
             rows = [[getattr(notice, name) for name in ALWAYS["warnings"]] for notice in outcome.notices]
             tables.setdefault("warnings", []).append(pl.DataFrame(rows, ALWAYS["warnings"], orient="row"))
         for name, parts in tables.items():
-            self._file(name, _Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, parts))
+            self._file(
+                name, _Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, source, parts)
+            )
 
     def tables(self) -> dict[str, pa.Table | Path]:
         if self._folder is None:
-            return {name: joined(name, list(_frames(name, filed))) for name, filed in self._waiting.items()}
+            return {name: joined(name, list(_frames(filed))) for name, filed in self._waiting.items()}
         for name, filed in self._waiting.items():
             if name in self._files:
                 self._send(name)
@@ -87,37 +105,34 @@ class Results(ExitStack):
                 self._files[name] = self._open(name, _schema_for(name, filed))
                 self._write(name, filed)
         self._await_writes(0)
-        layouts = {name: file.finish() for name, file in self._files.items()}
-        if self._archive:
-            self._archive.note(layouts)
+        self.layouts = {name: file.finish() for name, file in self._files.items()}
         return {name: self._files[name].path for name in self._waiting}
 
     def not_kept(self, name: str, old: pl.LazyFrame, new: pl.LazyFrame) -> tuple[pl.LazyFrame, pl.LazyFrame]:
         """Of a table of the parent and of this run, the rows that may differ."""
-        if not self._kept:
+        if not self._kept and not self.unchanged:
             return old, new
         if name in self._files and self._files[name].is_linked:
             return (pl.LazyFrame(schema=ALWAYS[name]),) * 2
-        theirs = [(part.key, part.rows) for part in self._parents[name].layout.parts]
-        return _without(old, theirs, self._kept), _without(new, self._sizes[name], self._kept)
+        theirs = [
+            (part.label.key in self._kept or part.label.source in self.unchanged, part.rows)
+            for part in self._parents[name].layout.parts
+        ]
+        return _without_kept(old, theirs), _without_kept(new, self._sizes[name])
 
-    def _keep(self, keys: Sequence[str]) -> None:
-        self._kept.update(keys)
-        for name in KEYED_TABLES if keys else ():
-            file = self._parents[name]
-            parts = {part.key: part for part in file.layout.parts}
-            self._file(
-                name, *(_Filed(Period(key=key), _Kept(file, parts[key])) for key in keys if key in parts)
-            )
+    def _keep(self, source: str | None, is_kept: Callable[[Label], bool]) -> None:
+        for name, file in self._parents.items():
+            if parts := [part for part in file.layout.parts if is_kept(part.label)]:
+                self._file(
+                    name, *(_Filed(Period(key=part.label.key), source, _Kept(file, part)) for part in parts)
+                )
 
     def _file(self, name: str, *filed: _Filed) -> None:
         waiting = self._waiting[name]
-        for period, rows in filed:
-            size = rows.part.rows if isinstance(rows, _Kept) else sum(frame.height for frame in rows)
-            self._sizes[name].append((period.key, size))
+        self._sizes[name] += ((isinstance(one.rows, _Kept), one.size) for one in filed)
         waiting += filed
         # Small tables that belong to no period wait for each other, and share a row group.
-        if name in self._files and waiting:
+        if name in self._files:
             waiting_rows = sum(size for _, size in self._sizes[name][-len(waiting) :])
             if waiting[-1].period != ALL_TIME or waiting_rows >= _ROWS_WORTH_WRITING:
                 self._send(name)
@@ -139,20 +154,28 @@ class Results(ExitStack):
 
     def _write(self, name: str, filed: list[_Filed]) -> None:
         file = self._files[name]
-        for period, neighbours in itertools.groupby(filed, lambda one: one.period):
-            first, *others = neighbours
-            if isinstance(first.rows, _Kept) and file.parent:
-                file.add(period.key, first.rows.part)
-            else:
-                file.add(period.key, with_schema(list(_frames(name, [first, *others])), file.schema))
+        for (period, source), neighbours in itertools.groupby(filed, lambda one: one[:2]):
+            own = list(neighbours)
+            if isinstance(own[0].rows, list):
+                label = Label(
+                    period.key,
+                    source,
+                    b"" if name in _STREAMED else _schema_for(name, own).serialize().to_pybytes(),
+                )
+                file.add(label, with_schema(list(_frames(own)), file.schema))
+            for one in own:
+                if isinstance(one.rows, _Kept):
+                    part = one.rows.part
+                    rows = part if file.parent else with_schema(list(_frames([one])), file.schema)
+                    file.add(part.label._replace(source=source), rows)
 
     def _await_writes(self, left: int) -> None:
         while len(self._unwritten) > left:
             self._unwritten.popleft().result()
 
 
-def _frames(name: str, filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
-    for _, rows in filed:
+def _frames(filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
+    for _, _, rows in filed:
         if isinstance(rows, list):
             yield from rows
             continue
@@ -160,19 +183,24 @@ def _frames(name: str, filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
         first = sum(part.rows for part in parts[: parts.index(rows.part)])
         kept = pl.scan_parquet(rows.file.path, glob=False).slice(first, rows.part.rows)
         # Any other columns are those of other families.
-        yield kept.select(list(ALWAYS.get(name, [pl.all()]))).collect()
+        own = columns_in(rows.part.label.columns)
+        yield kept.select([pl.col(name).cast(kind) for name, kind in own] or pl.all()).collect()
 
 
 def _schema_for(name: str, filed: Iterable[_Filed]) -> pa.Schema:
-    """Kept rows have no column that the new rows of their family lack."""
-    frames = (frame for _, rows in filed if isinstance(rows, list) for frame in rows)
-    return schema_of(name, *dict.fromkeys(tuple(frame.schema.items()) for frame in frames))
+    kinds = (
+        [tuple(frame.schema.items()) for frame in rows]
+        if isinstance(rows, list)
+        else [columns_in(rows.part.label.columns)]
+        for _, _, rows in filed
+    )
+    return schema_of(name, *dict.fromkeys(itertools.chain.from_iterable(kinds)))
 
 
-def _without(table: pl.LazyFrame, sizes: Iterable[tuple[str | None, int]], keys: set[str]) -> pl.LazyFrame:
+def _without_kept(table: pl.LazyFrame, sizes: Iterable[tuple[bool, int]]) -> pl.LazyFrame:
     slices, first = [], 0
-    for is_left_out, neighbours in itertools.groupby(sizes, lambda part: part[0] in keys):
+    for is_kept, neighbours in itertools.groupby(sizes, lambda part: part[0]):
         rows = sum(size for _, size in neighbours)
-        slices += [] if is_left_out else [table.slice(first, rows)]
+        slices += [] if is_kept else [table.slice(first, rows)]
         first += rows
     return pl.concat(slices or [table.clear()])

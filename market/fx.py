@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from indexcast.market.objects import Arrays, Objects
 from indexcast.market.problems import Findings
 from indexcast.market.rows import reject_rows
 from indexcast.market.schema import FILE, ROW
-from indexcast.market.yearly import read_parts
+from indexcast.market.yearly import Parts, earlier_and_last, read_parts
 
 MINOR_UNITS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
 MINOR_PER_MAJOR = 100.0
@@ -66,13 +66,11 @@ class Rates:
             self._neighbours[pair[1]].append(_Leg(pair[0], pair, inverted=True))
 
     @classmethod
-    def stored(cls, store: Objects, parts: Sequence[str]) -> "Rates":
-        """From the parts of a table in the store. The last changes daily, and so is kept apart."""
-
-        def quotes(some: Sequence[str]) -> Arrays:
+    def stored(cls, store: Objects, parts: Parts) -> "Rates":
+        def quotes(some: list[str]) -> Arrays:
             return store.arrays_once(("fx", some), lambda: _by_pair(read_parts(store, some)))
 
-        return cls([quotes(some) for some in (parts[:-1], parts[-1:]) if some])
+        return cls(list(map(quotes, earlier_and_last(parts))))
 
     def on(self, days: Dates, decimals: int = UNROUNDED) -> "DailyRates":
         """``decimals`` rounds each rate as it is quoted, before it is inverted or crossed."""

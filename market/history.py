@@ -10,6 +10,7 @@ from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
 from indexcast.market.objects import Arrays, digest_of
+from indexcast.market.yearly import earlier_and_last, read_parts
 
 ALWAYS = np.datetime64("0001-01-01")
 NEVER = np.datetime64("9999-12-31")
@@ -83,7 +84,7 @@ class ShareCounts:
 
     @classmethod
     def _arrays(cls, market: Market, events: Arrays) -> Arrays:
-        reported = cls._reported(market.passing_table("shares"), market)
+        reported = cls._reported(market)
         added = reported._implied_by(events)
         derived = np.array(sorted(added), dtype=np.int64)
         shares, free_float = np.array([added[stamp] for stamp in derived]).reshape(-1, 2).T
@@ -106,21 +107,24 @@ class ShareCounts:
         return np.unique(securities[self.derived <= stamps(securities, last)])
 
     @classmethod
-    def _reported(cls, table: pl.DataFrame | None, market: Market) -> "ShareCounts":
-        count, nothing, unknown = market.equities.ids.len(), np.empty(0, np.int64), np.array([np.nan])
-        if table is None:
-            return cls(History(nothing, count), unknown, unknown, nothing)
-        securities = market.equities.codes(table["security"])
-        order, history = in_stamp_order(securities, table["date"].to_numpy(), count)
-        free_float = np.full(order.size, np.nan)
-        if "free_float" in table.columns:
-            fractions = table["free_float"].gather(order)
-            if fractions.has_nulls():  # a row that only updates the count leaves the fraction as it was
-                rows = pl.DataFrame({"fraction": fractions, "security": securities[order]})
-                fractions = rows.select(pl.col("fraction").forward_fill().over("security")).to_series()
-            free_float = fractions.to_numpy()
-        shares = table["shares"].to_numpy()[order]
-        return cls(history, np.append(shares, np.nan), np.append(free_float, np.nan), nothing)
+    def _reported(cls, market: Market) -> "ShareCounts":
+        def in_order(parts: list[str]) -> Arrays:
+            key = "reported shares", parts, market.manifest["derived"]["listings"]
+            return market.store.arrays_once(key, lambda: _in_order(read_parts(market.store, parts), market))
+
+        rows: Arrays = {"stamps": np.empty(0, np.int64), "shares": np.empty(0), "free_float": np.empty(0)}
+        for more in map(in_order, earlier_and_last(market.parts("shares"))):
+            at = rows["stamps"].searchsorted(more["stamps"])
+            rows = {
+                name: np.insert(own, at, more[name]) if own.size else more[name] for name, own in rows.items()
+            }
+        history = History(rows["stamps"], market.equities.ids.len())
+        # A row that only updates the count leaves the fraction as it was.
+        is_source = ~np.isnan(rows["free_float"]) | (np.diff(history.securities(), prepend=-1) != 0)
+        free_float = rows["free_float"][np.maximum.accumulate(np.arange(is_source.size) * is_source)]
+        return cls(
+            history, np.append(rows["shares"], np.nan), np.append(free_float, np.nan), rows["stamps"][:0]
+        )
 
     def _implied_by(self, events: Arrays) -> dict[int, tuple[float, float]]:
         days, sources, targets, factors = (events[name] for name in _EVENT_PARTS)
@@ -141,6 +145,17 @@ class ShareCounts:
                 added[target_stamps[i]] = shares * factors[i], free_float
                 latest[targets[i]] = target_stamps[i]
         return added
+
+
+def _in_order(shares: pl.DataFrame, market: Market) -> Arrays:
+    securities = market.equities.codes(shares["security"])
+    order, history = in_stamp_order(securities, shares["date"].to_numpy(), market.equities.ids.len())
+    fractions = shares["free_float"].to_numpy() if "free_float" in shares else np.full(len(shares), np.nan)
+    return {
+        "stamps": history.stamps,
+        "shares": shares["shares"].to_numpy()[order],
+        "free_float": fractions[order],
+    }
 
 
 def _events(actions: pl.DataFrame) -> Arrays:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from indexcast.market.bond_tables import BOND_PRICES, BOND_TABLES
+from indexcast.market.bond_tables import BOND_PRICES, BOND_TABLES, FORWARDS
 from indexcast.market.review_tables import REVIEW_TABLES, SECURITY_COLUMNS
 from indexcast.market.tables import PRICES, SECURITIES, SHARED_TABLES
 from indexcast.market.theme_tables import THEME_COLUMNS, THEME_TABLES
@@ -17,5 +17,10 @@ TABLES = {
 } | {SECURITIES.name: replace(SECURITIES, columns=(*SECURITIES.columns, *SECURITY_COLUMNS, *THEME_COLUMNS))}
 
 FOLDERS = ("filings",)
+
+# Inputs that only some families read.
+BOND_INPUTS = frozenset(schema.name for schema in (BOND_PRICES, *BOND_TABLES) if schema is not FORWARDS)
+THEME_INPUTS = frozenset([*FOLDERS, *(schema.name for schema in THEME_TABLES)])
+SHARE_INPUTS = frozenset(["prices", "price_overrides", "securities", "shares", "actions", "composition"])
 
 SYNTHETIC_LABEL = "synthetic.json"

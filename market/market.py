@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
@@ -24,13 +24,14 @@ from indexcast.market.objects import Arrays, Objects, PortableObjects, digest_of
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.store import Store
-from indexcast.market.yearly import Parts, as_one_arrow, read_parts, within
+from indexcast.market.yearly import Parts, as_one_arrow, earlier_and_last, read_parts, within
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _forgetters: list[Callable[[], None]] = []
 
+_NAMED_PARTS = ("tables", "quotes", "panels", "folders")
 _EARLIEST, _LATEST = np.datetime64("0001-01-01"), np.datetime64("9999-12-30")
 # Joining so many costs less than joining them all, whenever one has changed.
 _FEW_YEARS = 3
@@ -66,12 +67,19 @@ class Outline(NamedTuple):
 class Market:
     """Tasks should be given the arrays that they need, or else ``portable()``."""
 
-    def __init__(self, store: Objects, snapshot: str, to: dt.date | None = None) -> None:
-        self.store = store
-        self.snapshot = snapshot
-        self.to = to
-        self.manifest: Mapping[str, Any] = store.document(snapshot)
-        self._names = {name for part in ("tables", "panels", "folders") for name in self.manifest[part]}
+    def __init__(
+        self, store: Objects, snapshot: str, to: dt.date | None = None, hidden: frozenset[str] = frozenset()
+    ) -> None:
+        self.store, self.snapshot, self.to, self._hidden = store, snapshot, to, hidden
+        self.manifest: dict[str, Any] = store.document(snapshot)
+        for part in _NAMED_PARTS:
+            self.manifest[part] = {
+                name: one for name, one in self.manifest[part].items() if name not in hidden
+            }
+        if "prices" in hidden:
+            self.manifest["derived"] = {}
+        self._names = {name for part in _NAMED_PARTS for name in self.manifest[part]}
+        self._narrower: dict[frozenset[str], Market] = {}
         self._tables: dict[str, pl.DataFrame] = {}
         self._outlines: dict[str, Outline] = {}
         self._quoted: dict[str, Quoted] = {}
@@ -79,15 +87,30 @@ class Market:
 
     def until(self, to: dt.date | None) -> "Market":
         """The same market with no prices after ``to``."""
-        return Market(self.store, self.snapshot, to)
+        return Market(self.store, self.snapshot, to, self._hidden)
+
+    def without(self, inputs: frozenset[str]) -> "Market":
+        """The same market as if it lacked these tables and folders."""
+        if not (present := inputs & self._names):
+            return self
+        if present not in self._narrower:
+            self._narrower[present] = Market(self.store, self.snapshot, self.to, self._hidden | present)
+        return self._narrower[present]
+
+    @functools.cached_property
+    def content_digest(self) -> str:
+        """A hash of all that can be read from it."""
+        return digest_of(self.to, [self.manifest[part] for part in (*_NAMED_PARTS, "derived")])
 
     def portable(self) -> "Market":
         """The same market with its store files in hand, for tasks on machines that cannot see the store."""
         needed = objects_in([self.manifest[part] for part in ("tables", "panels", "derived")])
-        return Market(PortableObjects(self.store, {self.snapshot, *needed}), self.snapshot, self.to)
+        return Market(
+            PortableObjects(self.store, {self.snapshot, *needed}), self.snapshot, self.to, self._hidden
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Market, (self.store, self.snapshot, self.to)
+        return Market, (self.store, self.snapshot, self.to, self._hidden)
 
     @property
     def last_quoted(self) -> dt.date:
@@ -126,20 +149,28 @@ class Market:
     def outline(self, name: str) -> Outline:
         """Of an input table, without reading it each time."""
 
-        def find() -> Arrays:
-            table = self.passing_table(name)
-            columns = [] if table is None else [column for column in table if column.count()]
-            first = [column.min() for column in columns if column.name == "date"]
+        def find(parts: list[str]) -> Arrays:
+            table = as_one_arrow(self.store, parts)
+            filled = [name for name in table.column_names if table[name].null_count < table.num_rows]
             return {
-                "columns": np.array([] if table is None else table.columns, np.str_),
-                "filled": np.array([column.name for column in columns], np.str_),
-                "first": np.array(first or [None], "datetime64[D]"),
+                "columns": np.array(table.column_names, np.str_),
+                "filled": np.array(filled, np.str_),
+                "first": np.array(
+                    [table["date"].to_numpy().min()] if "date" in filled else [], _LATEST.dtype
+                ),
             }
 
         if name not in self._outlines:
-            found = self.store.arrays_once(("outline", self.digest(name)), find)
-            every, filled = (frozenset(found[part].tolist()) for part in ("columns", "filled"))
-            self._outlines[name] = Outline(every, filled, found["first"][0])
+            found = [
+                self.store.arrays_once(("outline", parts), functools.partial(find, parts))
+                for parts in earlier_and_last(self.parts(name))
+            ]
+            every, filled, firsts = (
+                [one for own in found for one in own[part].tolist()]
+                for part in ("columns", "filled", "first")
+            )
+            first = np.datetime64(min(firsts, default=None), "D")
+            self._outlines[name] = Outline(frozenset(every), frozenset(filled), first)
         return self._outlines[name]
 
     def digest(self, *names: str) -> list[str | None]:
@@ -198,7 +229,7 @@ class Market:
 
     @functools.cached_property
     def fx(self) -> Rates:
-        return Rates.stored(self.store, list(self.parts("fx").values()))
+        return Rates.stored(self.store, self.parts("fx"))
 
     def fx_into(self, target: str, days: Dates, unstated: str, decimals: int = UNROUNDED) -> Floats:
         """``currencies`` x days: units of ``target`` for one of each, or NaN where no rate is known."""

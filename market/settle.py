@@ -54,7 +54,7 @@ class Setting:
 
     @functools.cached_property
     def rates(self) -> Rates:
-        return Rates.stored(self.store, list(self.fx.values()))
+        return Rates.stored(self.store, self.fx)
 
     @functools.cached_property
     def currencies(self) -> tuple[list[str], Ints]:

@@ -61,6 +61,12 @@ def as_one_arrow(store: Objects, digests: Iterable[str]) -> pa.Table:
     return pa.concat_tables(map(store.arrow, digests))
 
 
+def earlier_and_last(parts: Parts) -> list[list[str]]:
+    """For what is derived from a whole table: its last year changes daily, and so is best kept apart."""
+    digests = list(parts.values())
+    return [some for some in (digests[:-1], digests[-1:]) if some]
+
+
 def up_to(parts: Mapping[str, T], year: int) -> list[T]:
     last = year_name(year)
     return [part for name, part in parts.items() if name <= last]

@@ -13,6 +13,7 @@ from indexcast.indices.families import Family, Hours
 from indexcast.indices.outcome import VARIANT, Outcome, labelled
 from indexcast.indices.screening.needs import Need, has_column, unmet
 from indexcast.indices.screening.overrides import Overrides
+from indexcast.market.inputs import BOND_INPUTS
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
@@ -95,4 +96,5 @@ FAMILY = Family(
     hours=lambda _: Hours("15:30", "22:50", "Europe/Berlin"),
     correct=_correct,
     reads_documents=True,
+    ignores=BOND_INPUTS,
 )

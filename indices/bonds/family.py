@@ -17,6 +17,7 @@ from indexcast.indices.bonds.universe import universe_of
 from indexcast.indices.families import Family
 from indexcast.indices.outcome import Outcome, Series, labelled
 from indexcast.indices.overlays.forwards import Forwards
+from indexcast.market.inputs import SHARE_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem
 from indexcast.market.tasks import Mapper
@@ -157,4 +158,6 @@ def _shared_outcome(name: str, basket: Basket) -> Outcome:
     return Outcome(tables=tables, notices=[replace(notice, index=name) for notice in basket.notices])
 
 
-FAMILY = Family(BondDefinition, calculate, lacks, catalogue, rules=RULES, check=check)
+FAMILY = Family(
+    BondDefinition, calculate, lacks, catalogue, rules=RULES, check=check, ignores=SHARE_INPUTS | THEME_INPUTS
+)

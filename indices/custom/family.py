@@ -9,6 +9,7 @@ from indexcast.indices.custom.planner import OVERRIDES_USED, Planner, basket_of
 from indexcast.indices.engine.calculate import calculate
 from indexcast.indices.families import Family
 from indexcast.indices.outcome import Outcome
+from indexcast.market.inputs import BOND_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem
 from indexcast.market.tasks import Mapper
@@ -44,4 +45,10 @@ def _lacks(definition: CustomDefinition, market: Market) -> list[Problem]:
     return [Problem(f"{user} needs the table {table!r}", "Add it") for table, user in missing.items()]
 
 
-FAMILY = Family(CustomDefinition, _calculate, _lacks, rules=selection.RULES | lists.RULES)
+FAMILY = Family(
+    CustomDefinition,
+    _calculate,
+    _lacks,
+    rules=selection.RULES | lists.RULES,
+    ignores=BOND_INPUTS | THEME_INPUTS,
+)

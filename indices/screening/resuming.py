@@ -6,13 +6,12 @@ Levels resume from the end of a year. Reviews also resume from the end of any mo
 
 import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from indexcast.indices.definition import Definition
 from indexcast.indices.engine.plan import Position, Resumption, Review, Variant
 from indexcast.indices.outcome import ALL_TIME, Archive, Period
 from indexcast.market.market import Market
@@ -36,9 +35,8 @@ class Periods(NamedTuple):
         years = _between(ALL_TIME.first, firsts[1:])
         return cls(years, _between(years[-1].first, list(month_starts(market.prices.days)[1:])))
 
-    def keyed(self, market: Market, definitions: Sequence[Definition]) -> "Periods":
-        """Only periods that have ended get a key, and months only if a year has."""
-        rules = digest_of(*(definition.model_dump_json() for definition in definitions))
+    def keyed(self, market: Market, rules: str) -> "Periods":
+        """``rules`` is a hash of the definitions. A period gets a key once it and a whole year have ended."""
         years = [digest_of(rules, data) for data in year_end_digests(market, _TABLES_READ).values()]
         months = [digest_of(years[-1], data) for data in month_digests(market, _TABLES_READ)] if years else []
         return Periods(_with_keys(self.years, years), _with_keys(self.months, months))

@@ -18,6 +18,7 @@ from indexcast.indices.outcome import Archive, Outcome
 from indexcast.indices.screening.definition import BenchmarkDefinition
 from indexcast.indices.screening.overrides import check_overrides, indices_named
 from indexcast.indices.screening.series_run import Request, Rulebook, calculate_baskets
+from indexcast.market.inputs import BOND_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
 from indexcast.market.problems import Notice, Problem
 from indexcast.market.tasks import Mapper
@@ -47,6 +48,7 @@ class SeriesFamily:
             rules=self.rulebook.rules,
             check=check_overrides,
             hours=hours,
+            ignores=BOND_INPUTS | THEME_INPUTS,
         )
 
     def catalogue(self) -> list[dict[str, Any]]:

@@ -61,7 +61,9 @@ def calculate_baskets(
     definitions = [definition for sharing in request.baskets.values() for definition in sharing]
     # An overlay needs its whole series.
     archive = None if any(definition.overlays for definition in definitions) else archive
-    periods = Periods.of(market).keyed(market, definitions) if archive else Periods.of(market)
+    periods = Periods.of(market)
+    if archive:
+        periods = periods.keyed(market, archive.digest_of(definitions))
     start = Start.latest(periods, archive) if archive else Start()
     run = _Run(rulebook, request, market, mapper, start.first_unreviewed(periods), start.earlier)
     if run.failures:

@@ -25,6 +25,7 @@ from indexcast.indices.value_chain.definition import ValueChain, catalogue
 from indexcast.indices.value_chain.rebalances import Rebalances, plan_rebalances
 from indexcast.indices.value_chain.selection import Selector
 from indexcast.indices.value_chain.sentences import RULES
+from indexcast.market.inputs import BOND_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
@@ -120,4 +121,5 @@ FAMILY = Family(
     catalogue,
     rules=RULES,
     hours=lambda _: Hours("09:00", "15:55", "Asia/Seoul"),
+    ignores=BOND_INPUTS | (THEME_INPUTS - {"earnings"}),
 )

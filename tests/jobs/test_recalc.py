@@ -195,12 +195,53 @@ def test_a_chain_of_corrections_equals_a_fresh_run(seed, monkeypatch, tmp_path):
     assert_chain_equals_fresh(index, tables_of(world), ends, seed, monkeypatch, tmp_path)
 
 
-def test_a_chain_of_corrections_equals_a_fresh_run_in_every_family(small_market, monkeypatch, tmp_path):
-    tables = {
+def every_table(folder):
+    return {
         path.stem: path if path.name == "filings" else pl.read_parquet(path)
-        for path in small_market.iterdir()
+        for path in folder.iterdir()
         if path.suffix != ".json"
     }
+
+
+def test_only_the_families_that_read_an_input_are_recalculated(small_market, tmp_path):
+    tables, rng = every_table(small_market), random.Random(0)
+    own = {
+        "id": "own",
+        "start": "2023-03-01",
+        "calendar": "XNYS",
+        "selection": {"where": "currency = 'USD'", "rank_by": "float_cap", "top": 5},
+        "weighting": {"scheme": "equal"},
+    }
+    indices = ["us-large-gtr-usd", "bonds", "gbs-gb-small-gtr-eur", "ai", "value-chain", own]
+    families = ["us", "bonds", "gbs", "ai", "value-chain", "custom"]
+    latest = backcast(indices, tables, tmp_path / "first", executor="local")
+    for name, reading in [
+        ("bond_prices", ["bonds"]),
+        ("filings", ["ai"]),
+        ("prices", {*families} - {"bonds"}),
+    ]:
+        if name == "filings":
+            tables[name] = shutil.copytree(tables[name], tmp_path / name)
+            (gone := max(tables[name].iterdir())).unlink()
+            corrections = {"deleted_filings": pl.DataFrame({"file": [gone.name]})}
+        else:
+            corrections = correct_at_random(one := {name: tables[name]}, rng, {})
+            tables |= one
+        in_memory = recalc(latest, corrections=corrections, executor="local")
+        latest = recalc(latest, tmp_path / f"new-{name}", corrections=corrections, executor="local")
+        assert latest.record["parent"]["kept"] == [family for family in families if family not in reading]
+        fresh = backcast(indices, tables, executor="local")
+        assert latest.record["series"] == in_memory.record["series"] == fresh.record["series"]
+        assert set(latest) - set(fresh) == {"restatement", "changes", "membership_changes"}
+        for table in fresh:
+            ours = pl.DataFrame(latest[table]), pl.DataFrame(in_memory[table])
+            assert all(map(pl.DataFrame(fresh[table]).equals, ours)), (name, table)
+        assert latest.restatement == in_memory.restatement
+        assert latest.restatement.num_rows or name == "filings"
+
+
+def test_a_chain_of_corrections_equals_a_fresh_run_in_every_family(small_market, monkeypatch, tmp_path):
+    tables = every_table(small_market)
     ends = [dt.date(2023, 12, 29), dt.date(2024, 1, 2), dt.date(2024, 6, 28)]
     latest = assert_chain_equals_fresh("all", tables, ends, 0, monkeypatch, tmp_path)
     families = {keys["id"]: keys["family"] for keys in latest.record["definitions"]}

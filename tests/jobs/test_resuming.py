@@ -67,15 +67,17 @@ def scaled(table, column, rng, *where, rows=40):
     return table.with_columns((pl.col(column) * factor).cast(table.schema[column]))
 
 
-def changed_in(year, data, name, rng):
+def changed_in(year, data, name, rng, month=None):
     table = data[name]
     date = next(column for column in ("date", "ex_date", "valid_from") if column in table)
-    within = pl.col(date).dt.year() == year
+    within = (pl.col(date).dt.year() == year) & (not month or pl.col(date).dt.month() == month)
     if name == "securities":
         moved = table.filter(pl.col("valid_from").is_null(), type="common").sample(
             60, seed=rng.randrange(999)
         )
-        new = moved.with_columns(valid_from=dt.date(year, 1, rng.randrange(1, 29)), type=pl.lit("etf"))
+        new = moved.with_columns(
+            valid_from=dt.date(year, month or 1, rng.randrange(1, 29)), type=pl.lit("etf")
+        )
         return pl.concat([table, new]).unique(["security", "valid_from"], maintain_order=True)
     column = {"prices": "close", "shares": "shares", "actions": "amount", "fx": "rate"}[name]
     return scaled(table, column, rng, within, rows=2000 if name == "prices" else 40)
@@ -97,6 +99,48 @@ def test_a_chain_of_changes_in_any_year(data, folders, seed):
         moved = both.filter(pl.col("level") != pl.col("level_right")).select(key).sort(key)
         assert moved.height
         assert pl.DataFrame(latest.restatement).select(key).equals(moved)
+
+
+def reviews_made(run):
+    stage = run.record["execution"]["stages"].get("liquidity", {"tasks": 0, "reused": 0})
+    return stage["tasks"] + stage["reused"]
+
+
+@pytest.mark.parametrize("name", INPUTS[:-1])
+def test_a_change_in_the_last_year_keeps_the_reviews_of_earlier_months(data, folders, name):
+    """Both families review in February, May, August and November."""
+    indices, year, rng = INDICES[:-1], years(data)[-1], random.Random(0)
+    latest, made = backcast(indices, data, next(folders), executor="local"), []
+    for month in (12, 10, 1):
+        data[name] = changed_in(year, data, name, rng, month)
+        latest = recalc(latest, next(folders), data=data, executor="local")
+        assert latest.record["restatement"]["changed_rows"].keys() == {name}
+        assert_as_fresh(latest, data, indices)
+        made.append(reviews_made(latest))
+    assert made == [0, 2, 8]
+
+
+def test_days_arrive_as_corrections_through_a_review(data, folders):
+    year = years(data)[-1]
+    ends = [dt.date(year, *day) for day in [(3, 27), (4, 2), (4, 19), (4, 30), (5, 1), (5, 31), (6, 3)]]
+    dated_by = {"prices": "date", "fx": "date", "shares": "date", "actions": "ex_date"}
+    # A new security moves the codes of others, and then nothing is kept.
+    known = data["prices"].filter(pl.col("date") <= ends[0])["security"].unique().implode()
+    data["prices"] = data["prices"].filter(pl.col("security").is_in(known))
+    data["actions"] = data["actions"].filter(pl.col("security").is_in(known), pl.col("kind") != "spin_off")
+
+    def rows(after, last):
+        return {
+            name: data[name].filter(pl.col(date).is_between(after, last, closed="right"))
+            for name, date in dated_by.items()
+        }
+
+    latest = backcast(INDICES, data | rows(dt.date.min, ends[0]), next(folders), executor="local")
+    for after, last in itertools.pairwise(ends):
+        latest = recalc(latest, next(folders), corrections=rows(after, last), executor="local")
+        assert first_years_recalculated(latest) == [year, year]
+        assert latest["changes"].num_rows == latest.restatement.num_rows == 0
+        assert_as_fresh(latest, data | rows(dt.date.min, last))
 
 
 def test_new_days_across_the_turn_of_the_year(data, folders):
@@ -150,14 +194,15 @@ def test_nothing_is_taken_from_a_changed_file_or_after_pruning(data, tmp_path):
     content[200] ^= 1
     path.write_bytes(content)
 
-    def families_resumed(parent, out):
-        run = recalc(tmp_path / parent, tmp_path / out, executor="local")
+    def families_kept(parent, out, **given):
+        run = recalc(tmp_path / parent, tmp_path / out, executor="local", **given)
         assert_as_fresh(run, data, indices)
-        return len(first_years_recalculated(run))
+        return len(run.record["parent"]["kept"] + first_years_recalculated(run))
 
-    assert families_resumed("edited", "a") == 0 < families_resumed("old", "b")
+    assert families_kept("edited", "a", data=data) == 0 < families_kept("old", "b", data=data)
+    assert families_kept("old", "reproduced") == 0
     store(prune=True)
-    assert families_resumed("old", "c") == 0 < families_resumed("c", "d")
+    assert families_kept("old", "c", data=data) == 0 < families_kept("c", "d", data=data)
 
 
 def test_an_index_that_fails_in_the_last_year_loses_every_year(data, folders):
@@ -193,7 +238,7 @@ def test_decisions_and_a_disruption_over_the_new_year(data, folders):
     data["disruptions"] = pl.DataFrame(
         {"date": pl.date_range(dt.date(year - 1, 11, 27), dt.date(year, 1, 20), eager=True)}
     )
-    new = recalc(backcast(indices, data, next(folders)), next(folders))
+    new = recalc(backcast(indices, data, next(folders)), next(folders), to=data["prices"]["date"].max())
     assert first_years_recalculated(new) == [year - 1]
     assert_as_fresh(new, data, indices)
 
