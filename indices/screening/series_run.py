@@ -79,8 +79,12 @@ def calculate_baskets(
     for year in years:
         for period in months if year is years[-1] else [year]:
             judged = {name: own for name, within in run.judged.items() if (own := within(period))}
-            selections = selections_of(judged, rulebook.rules, market.equities) if judged else pl.DataFrame()
-            yield Outcome(tables={"selections": selections}, periods=[period])
+            # Even without rows, a period must leave its key among the run's tables.
+            if judged or period.key:
+                selections = (
+                    selections_of(judged, rulebook.rules, market.equities) if judged else pl.DataFrame()
+                )
+                yield Outcome(tables={"selections": selections}, periods=[period])
             yield from tabulate_rebalances(run.calculated, period)
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
         yield from tabulate_days(run.calculated, year, notices)
