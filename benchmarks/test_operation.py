@@ -73,29 +73,47 @@ def wrong_price(tables, parent, day):
     return {"prices": pl.scan_parquet(tables["prices"]).filter(security=largest, date=day).collect()}
 
 
-def next_day(tables, last_day, *, only_prices):
-    """The last day's rows once more."""
+def next_day(tables, last_day, *names, like=None):
+    """The last day's prices once more, with other tables' rows for it, or for the day ``like``."""
     day, rows = last_day["date"][0], {"prices": last_day}
-    if not only_prices:
-        rows["fx"] = pl.read_parquet(tables["fx"]).filter(date=day)
-        rows["actions"] = pl.read_parquet(tables["actions"]).filter(ex_date=day, kind="cash_dividend")
-    later = pl.selectors.by_name("date", "ex_date", require_all=False).dt.add_business_days(1)
-    return {name: table.with_columns(later) for name, table in rows.items()}
+    dates = pl.selectors.by_name("date", "ex_date", require_all=False)
+    for name in names:
+        rows[name] = pl.read_parquet(tables[name]).filter(dates == (like or day))
+    following = np.busday_offset(day, 1).item()
+    return {
+        name: table.with_columns(pl.lit(following).alias("ex_date" if name == "actions" else "date"))
+        for name, table in rows.items()
+    }
 
 
-CHANGES = {
+def busy_day(tables, last_day):
+    rows = next_day(tables, last_day, "fx", "actions", "shares", like=dt.date(2026, 6, 17))
+    assert {"merger", "cash_dividend"} <= set(rows["actions"]["kind"])
+    return rows
+
+
+def day_with_a_listing(tables, last_day):
+    rows = next_day(tables, last_day, "fx", "actions")
+    described = pl.read_parquet(tables["securities"]).filter(security=last_day["security"][0]).head(1)
+    new = {"security": pl.lit("SYN-NEW"), "operation": pl.lit("add")}
+    prices = [rows["prices"].cast({"security": pl.String}), rows["prices"].head(1).with_columns(**new)]
+    return rows | {"prices": pl.concat(prices, how="diagonal"), "securities": described.with_columns(**new)}
+
+
+WITH_TARGET = {
     "One corrected price": lambda tables, parent, _: wrong_price(tables, parent, dt.date(2026, 3, 17)),
-    "One more day of prices, as corrections": lambda tables, _, last_day: next_day(
-        tables, last_day, only_prices=True
+    "One more day of prices, as corrections": lambda tables, _, last_day: next_day(tables, last_day),
+    "One more day of prices, FX rates and dividends, as corrections": lambda tables, _, last_day: next_day(
+        tables, last_day, "fx", "actions"
     ),
+}
+CHANGES = WITH_TARGET | {
+    "That day with mergers and share counts too": lambda tables, _, last_day: busy_day(tables, last_day),
+    "That day with a new security": lambda tables, _, last_day: day_with_a_listing(tables, last_day),
     "One corrected price of 21 years ago": lambda tables, parent, _: wrong_price(
         tables, parent, dt.date(2005, 3, 17)
     ),
-    "One more day of prices, FX rates and dividends, as corrections": lambda tables, _, last_day: next_day(
-        tables, last_day, only_prices=False
-    ),
 }
-WITHOUT_TARGET = "One corrected price of 21 years ago"
 
 
 @pytest.mark.parametrize("change", CHANGES)
@@ -105,8 +123,12 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
     rows, rounds = CHANGES[change](tables, tmp_path / "parent", last_day), itertools.count(1)
 
     def ours():
-        scaled = pl.selectors.by_name("close", "rate", "amount", require_all=False) * (1 + next(rounds) / 100)
-        changed = {name: table.with_columns(scaled) for name, table in rows.items()}
+        number = next(rounds)
+        figures = pl.selectors.by_name("close", "rate", "amount", "shares", require_all=False)
+        renamed = pl.col("^security$").cast(pl.String).replace("SYN-NEW", f"SYN-NEW{number}")
+        changed = {name: table.with_columns(figures * (1 + number / 100)) for name, table in rows.items()}
+        if "securities" in rows:
+            changed = {name: table.with_columns(renamed) for name, table in changed.items()}
         return recalc(tmp_path / "parent", tmp_path / "work" / "new", corrections=changed, executor="local")
 
     def clear():
@@ -118,7 +140,7 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
         ours,
         FRESH,
         lambda: fresh_run(tables, tmp_path / "work" / "fresh"),
-        **({"within": 0.05, "goal": 0.01} if change != WITHOUT_TARGET else {"rounds": 3}),
+        **({"within": 0.05, "goal": 0.01, "rounds": 7} if change in WITH_TARGET else {"rounds": 3}),
         agree=lambda new, fresh: new.restatement.num_rows > 0 or new.levels.num_rows > fresh.num_rows,
         before=clear,
         threads=pl.thread_pool_size(),

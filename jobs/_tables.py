@@ -2,43 +2,25 @@
 
 import itertools
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
 
 from indexcast.indices.outcome import ALL_TIME, Outcome, Period
-from indexcast.jobs._archive import KnownFile, Label, Layout, Part, RunArchive
+from indexcast.jobs._archive import Label, Layout, RunArchive
+from indexcast.jobs._filed import STREAMED, Filed, Kept, frames_of, schema_for, write_filed
 from indexcast.jobs._levels import levels_of, summary_of
-from indexcast.jobs._schemas import ALWAYS, columns_in, joined, schema_of, with_schema
+from indexcast.jobs._schemas import ALWAYS, joined, schema_of
 from indexcast.jobs._table_file import TableFile
 from indexcast.market.problems import Notice, Problem
 
-# These grow with the number of members, so they go to disk as they come, and have exactly these columns.
-_STREAMED = ("holdings", "adjustments", "selections", "warnings")
 _MOST_UNWRITTEN = 6
 _ROWS_WORTH_WRITING = 250_000
-
-
-class _Kept(NamedTuple):
-    """Rows of the parent's file."""
-
-    file: KnownFile
-    part: Part
-
-
-class _Filed(NamedTuple):
-    period: Period
-    source: str | None
-    rows: list[pl.DataFrame] | _Kept
-
-    @property
-    def size(self) -> int:
-        return self.rows.part.rows if isinstance(self.rows, _Kept) else sum(map(len, self.rows))
 
 
 class Results(ExitStack):
@@ -62,9 +44,9 @@ class Results(ExitStack):
         self._kept: set[str] = set()
         self._folder, self._archive = folder, archive
         self._parents = archive.files if archive else {}
-        self._waiting: dict[str, list[_Filed]] = defaultdict(list, {name: [] for name in ALWAYS})
+        self._waiting: dict[str, list[Filed]] = defaultdict(list, {name: [] for name in ALWAYS})
         self._sizes: dict[str, list[tuple[bool, int]]] = defaultdict(list)  # and whether they are kept
-        self._files = {name: self._open(name, schema_of(name)) for name in _STREAMED if folder}
+        self._files = {name: self._open(name, schema_of(name)) for name in STREAMED if folder}
         self._writer = self.enter_context(ThreadPoolExecutor(1))
         self._unwritten: deque[Future[None]] = deque()
         self.add(Outcome(notices=list(notices)))
@@ -84,7 +66,7 @@ class Results(ExitStack):
             self.failed.add(source)
         self.series += ((source, summary_of(series)) for series in outcome.series)
         for period in outcome.periods if outcome.series else ():
-            self._file("levels", _Filed(period, source, levels_of(outcome.series, period)))
+            self._file("levels", Filed(period, source, levels_of(outcome.series, period)))
 
         tables = {name: [table] for name, table in outcome.tables.items()}
         if outcome.notices:
@@ -92,18 +74,18 @@ class Results(ExitStack):
             tables.setdefault("warnings", []).append(pl.DataFrame(rows, ALWAYS["warnings"], orient="row"))
         for name, parts in tables.items():
             self._file(
-                name, _Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, source, parts)
+                name, Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, source, parts)
             )
 
     def tables(self) -> dict[str, pa.Table | Path]:
         if self._folder is None:
-            return {name: joined(name, list(_frames(filed))) for name, filed in self._waiting.items()}
+            return {name: joined(name, list(frames_of(filed))) for name, filed in self._waiting.items()}
         for name, filed in self._waiting.items():
             if name in self._files:
                 self._send(name)
             else:
-                self._files[name] = self._open(name, _schema_for(name, filed))
-                self._write(name, filed)
+                self._files[name] = self._open(name, schema_for(name, filed))
+                write_filed(self._files[name], name, filed)
         self._await_writes(0)
         self.layouts = {name: file.finish() for name, file in self._files.items()}
         return {name: self._files[name].path for name in self._waiting}
@@ -124,12 +106,12 @@ class Results(ExitStack):
         for name, file in self._parents.items():
             if parts := [part for part in file.layout.parts if is_kept(part.label)]:
                 self._file(
-                    name, *(_Filed(Period(key=part.label.key), source, _Kept(file, part)) for part in parts)
+                    name, *(Filed(Period(key=part.label.key), source, Kept(file, part)) for part in parts)
                 )
 
-    def _file(self, name: str, *filed: _Filed) -> None:
+    def _file(self, name: str, *filed: Filed) -> None:
         waiting = self._waiting[name]
-        self._sizes[name] += ((isinstance(one.rows, _Kept), one.size) for one in filed)
+        self._sizes[name] += ((isinstance(one.rows, Kept), one.size) for one in filed)
         waiting += filed
         # Small tables that belong to no period wait for each other, and share a row group.
         if name in self._files:
@@ -149,52 +131,12 @@ class Results(ExitStack):
 
     def _send(self, name: str) -> None:
         self._await_writes(_MOST_UNWRITTEN)
-        self._unwritten.append(self._writer.submit(self._write, name, self._waiting[name]))
+        self._unwritten.append(self._writer.submit(write_filed, self._files[name], name, self._waiting[name]))
         self._waiting[name] = []
-
-    def _write(self, name: str, filed: list[_Filed]) -> None:
-        file = self._files[name]
-        for (period, source), neighbours in itertools.groupby(filed, lambda one: one[:2]):
-            own = list(neighbours)
-            if isinstance(own[0].rows, list):
-                label = Label(
-                    period.key,
-                    source,
-                    b"" if name in _STREAMED else _schema_for(name, own).serialize().to_pybytes(),
-                )
-                file.add(label, with_schema(list(_frames(own)), file.schema))
-            for one in own:
-                if isinstance(one.rows, _Kept):
-                    part = one.rows.part
-                    rows = part if file.parent else with_schema(list(_frames([one])), file.schema)
-                    file.add(part.label._replace(source=source), rows)
 
     def _await_writes(self, left: int) -> None:
         while len(self._unwritten) > left:
             self._unwritten.popleft().result()
-
-
-def _frames(filed: Iterable[_Filed]) -> Iterator[pl.DataFrame]:
-    for _, _, rows in filed:
-        if isinstance(rows, list):
-            yield from rows
-            continue
-        parts = rows.file.layout.parts
-        first = sum(part.rows for part in parts[: parts.index(rows.part)])
-        kept = pl.scan_parquet(rows.file.path, glob=False).slice(first, rows.part.rows)
-        # Any other columns are those of other families.
-        own = columns_in(rows.part.label.columns)
-        yield kept.select([pl.col(name).cast(kind) for name, kind in own] or pl.all()).collect()
-
-
-def _schema_for(name: str, filed: Iterable[_Filed]) -> pa.Schema:
-    kinds = (
-        [tuple(frame.schema.items()) for frame in rows]
-        if isinstance(rows, list)
-        else [columns_in(rows.part.label.columns)]
-        for _, _, rows in filed
-    )
-    return schema_of(name, *dict.fromkeys(itertools.chain.from_iterable(kinds)))
 
 
 def _without_kept(table: pl.LazyFrame, sizes: Iterable[tuple[bool, int]]) -> pl.LazyFrame:

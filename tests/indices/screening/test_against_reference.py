@@ -127,9 +127,9 @@ def assert_same(part, whole, last=LAST):
         kept = whole.series[index].dates <= np.datetime64(last)
         assert series.level.tobytes() == whole.series[index].level[kept].tobytes()
     for ours, theirs in ((part.selections, whole.selections), (part.holdings, whole.holdings)):
-        assert ours.equals(
-            theirs.filter(pl.col("date") <= last, pl.col("index").is_in(ours["index"].implode()))
-        )
+        theirs = theirs.filter(pl.col("date") <= last, pl.col("index").is_in(ours["index"].implode()))
+        # The baskets take turns by the year, but by the month in the last one.
+        assert ours.sort("index", maintain_order=True).equals(theirs.sort("index", maintain_order=True))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
