@@ -1,9 +1,10 @@
 """``Market.actions``, derived and stored a year at a time.
 
-Each step takes all the years that the store lacks at once, so a first reading pays little for the cutting.
+Each step takes many of the years that the store lacks at once, so the cutting costs a first reading little.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -15,11 +16,14 @@ from indexcast.kernels.actions import INSOLVENCY
 from indexcast.market import actions as action_rows
 from indexcast.market.listings import dated, in_codes, quote_units
 from indexcast.market.objects import Objects, as_arrow
+from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings
 from indexcast.market.rows import completed
 from indexcast.market.store import Store
 from indexcast.market.tables import ACTIONS
 from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, within
+
+_BATCH_BYTES = 48 << 20
 
 
 def checked_spin_offs(store: Store, given: Parts, findings: Findings) -> list[str]:
@@ -31,7 +35,12 @@ def checked_spin_offs(store: Store, given: Parts, findings: Findings) -> list[st
         return {year: store.put_table(rows) for year, rows in found.items()}
 
     keys = {year: ("spin-offs", digest) for year, digest in given.items()}
-    return list(filter(None, store.once_each(keys, check, findings).values()))
+    return list(
+        filter(
+            None,
+            store.once_each(keys, functools.partial(_in_batches, check, store, given), findings).values(),
+        )
+    )
 
 
 def prepared(
@@ -70,7 +79,7 @@ def prepared(
         }
 
     keys = {year: ("actions", digest, listings, units, securities) for year, digest in given.items()}
-    return store.once_each(keys, prepare, Findings())
+    return store.once_each(keys, functools.partial(_in_batches, prepare, store, given), Findings())
 
 
 def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict[str, Any]:
@@ -123,6 +132,19 @@ def nothing() -> tuple[pl.DataFrame, pl.DataFrame]:
         in_codes(one, listings["security"]) for one in (quote_units([], None), dated(None, "country"))
     )
     return action_rows.prepare(completed(None, ACTIONS), listings, *histories)[:2]
+
+
+def _in_batches(
+    work: Callable[[list[str]], Mapping[str, Any]], store: Store, given: Parts, years: list[str]
+) -> dict[str, Any]:
+    """The ``work`` takes several times the room of the rows that it is given."""
+    sizes = np.cumsum([store.content(given[year]).size for year in years])
+    done: dict[str, Any] = {}
+    for _, batch in itertools.groupby(zip(years, sizes // _BATCH_BYTES, strict=True), lambda pair: pair[1]):
+        if sizes[-1] >= _BATCH_BYTES:
+            give_back_all()
+        done |= work([year for year, _ in batch])
+    return done
 
 
 def _checked(store: Store, given: Mapping[str, str], years: list[str], findings: Findings) -> pl.DataFrame:

@@ -10,7 +10,8 @@ from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
 from indexcast.market.objects import Arrays, digest_of
-from indexcast.market.yearly import earlier_and_last, read_parts
+from indexcast.market.schema import FILE, ROW
+from indexcast.market.yearly import as_one_arrow, earlier_and_last
 
 ALWAYS = np.datetime64("0001-01-01")
 NEVER = np.datetime64("9999-12-31")
@@ -110,7 +111,7 @@ class ShareCounts:
     def _reported(cls, market: Market) -> "ShareCounts":
         def in_order(parts: list[str]) -> Arrays:
             key = "reported shares", parts, market.manifest["derived"]["listings"]
-            return market.store.arrays_once(key, lambda: _in_order(read_parts(market.store, parts), market))
+            return market.store.arrays_once(key, lambda: _in_order(parts, market))
 
         rows: Arrays = {"stamps": np.empty(0, np.int64), "shares": np.empty(0), "free_float": np.empty(0)}
         for more in map(in_order, earlier_and_last(market.parts("shares"))):
@@ -147,7 +148,8 @@ class ShareCounts:
         return added
 
 
-def _in_order(shares: pl.DataFrame, market: Market) -> Arrays:
+def _in_order(parts: list[str], market: Market) -> Arrays:
+    shares = pl.DataFrame(as_one_arrow(market.store, parts).drop_columns([FILE, ROW]))
     securities = market.equities.codes(shares["security"])
     order, history = in_stamp_order(securities, shares["date"].to_numpy(), market.equities.ids.len())
     fractions = shares["free_float"].to_numpy() if "free_float" in shares else np.full(len(shares), np.nan)

@@ -2,12 +2,12 @@
 rewrites, and derives anew, only its own."""
 
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.schema import TableSchema
@@ -28,27 +28,24 @@ def year_name(year: int) -> str:
 
 def by_year(table: pl.DataFrame, dated_by: str) -> dict[str, pl.DataFrame]:
     """The rows of each year keep their order."""
-    table, rows = _in_years(table, dated_by)
-    return {year: table[own] for year, own in rows.items()}
+    return {year: table[rows] for year, rows in _rows_by_year(table[dated_by]).items()}
 
 
 def put_parts(store: Store, table: pl.DataFrame, schema: TableSchema, others: Parts | None = None) -> Parts:
     """``others`` are the table's stored years that have none of these rows."""
     if not schema.yearly_by or (table.is_empty() and not others):
         return {WHOLE: store.put_table(table)}
-    table, rows = _in_years(table, schema.yearly_by)
-    arrow = as_arrow(table.rechunk())  # once, as a slice takes Polars nearly as long as the whole
-    parts = (others or {}) | {year: store.put_table(arrow[own]) for year, own in rows.items()}
+    arrow = as_arrow(table.rechunk())  # once, as some rows take Polars nearly as long as all
+    years = _rows_by_year(table[schema.yearly_by])
+    parts = (others or {}) | {year: store.put_table(arrow.take(rows)) for year, rows in years.items()}
     return dict(sorted(parts.items()))
 
 
-def _in_years(table: pl.DataFrame, dated_by: str) -> tuple[pl.DataFrame, dict[str, slice]]:
-    years = table[dated_by].dt.year().cast(pl.Int16).to_numpy()
-    if (years[1:] < years[:-1]).any():
-        order = np.argsort(years, kind="stable")
-        table, years = table[order], years[order]
-    edges = [0, *(np.flatnonzero(years[1:] != years[:-1]) + 1).tolist(), years.size]
-    return table, {year_name(years[first]): slice(first, stop) for first, stop in pairwise(edges) if stop}
+def _rows_by_year(dates: pl.Series) -> dict[str, NDArray[np.intp]]:
+    years = dates.dt.year().cast(pl.Int16).to_numpy()
+    order = np.argsort(years, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(years[order])) + 1)
+    return {year_name(years[rows[0]]): rows for rows in groups if rows.size}
 
 
 def read_parts(store: Objects, digests: Iterable[str]) -> pl.DataFrame:

@@ -329,3 +329,12 @@ def test_suspicious_input_is_warned_of_only_for_members():
         ("carried_price", "JUMPS", days[14]),
         ("no_quotes", None, days[14]),
     }
+
+
+def test_actions_prepared_a_year_at_a_time_equal_those_prepared_together(small_market, tmp_path, monkeypatch):
+    data = {name: next(small_market.glob(f"{name}*")) for name in ("prices", "securities", "actions", "fx")}
+    together = ingest(data, Store(tmp_path / "together"))
+    monkeypatch.setattr("indexcast.market.action_years._BATCH_BYTES", 1)
+    apart = ingest(data, Store(tmp_path / "apart"))
+    assert together.actions["ex_date"].dt.year().n_unique() > 3
+    assert apart.actions.equals(together.actions)
