@@ -237,10 +237,8 @@ def _judged(rows: pl.DataFrame, schema: TableSchema, is_new: pl.Expr, findings: 
     """The rows with their operations settled. One that names none replaces, unless it ``is_new``."""
     unnamed = pl.when(~_is_matched & is_new).then(pl.lit("add")).otherwise(pl.lit("replace"))
     rows = rows.with_columns(_operation.fill_null(unnamed))
-    adds, remedy = (
-        _operation == "add",
-        "Check its date and names; if the row is new, give it the operation `add`",
-    )
+    adds = _operation == "add"
+    remedy = "Check its date and names; if the row is new, give it the operation `add`"
     values = [
         name for name in rows.columns if name not in (*key_of(schema), OPERATION, REASON, FILE, ROW, _TARGET)
     ]
