@@ -1,4 +1,4 @@
-"""``Market.actions``, derived and stored a year at a time.
+"""``Market.actions``, derived and stored a year at a time, with serials in place of codes.
 
 Each step takes many of the years that the store lacks at once, so the cutting costs a first reading little.
 """
@@ -14,77 +14,85 @@ import pyarrow as pa
 
 from indexcast.kernels.actions import INSOLVENCY
 from indexcast.market import actions as action_rows
-from indexcast.market.listings import dated, in_codes, quote_units
+from indexcast.market.listings import dated, in_codes, positions_in, quote_units
 from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings
+from indexcast.market.quotes import Year
+from indexcast.market.roster import Roster
 from indexcast.market.rows import completed
+from indexcast.market.serials import Serials
 from indexcast.market.store import Store
 from indexcast.market.tables import ACTIONS
-from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, within
+from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, up_to, within, year_name
 
 _BATCH_BYTES = 48 << 20
 
 
-def checked_spin_offs(store: Store, given: Parts, findings: Findings) -> list[str]:
-    """Report the actions whose terms make no sense, and return tables of the spin-offs among the others."""
+def checked(store: Store, given: Parts, quotes: list[Year], findings: Findings) -> tuple[list[str], Parts]:
+    """Report the actions whose terms make no sense. Return tables of the spin-offs among the others, and
+    for each year the securities that its actions name and its ``quotes`` do not."""
+    quoted = {year_name(year["year"]): year["ids"] for year in quotes}
 
-    def check(years: list[str]) -> dict[str, str]:
-        spin_offs = action_rows.spin_offs(_checked(store, given, years, findings))
+    def check(years: list[str]) -> dict[str, dict[str, str | None]]:
+        spin_offs = action_rows.spin_offs(action_rows.check_terms(_read(store, given, years), findings))
         found = by_year(spin_offs.select("ex_date", "security", "other"), "ex_date")
-        return {year: store.put_table(rows) for year, rows in found.items()}
+        return {
+            year: {
+                "spin_offs": store.put_table(found[year]) if year in found else None,
+                "unquoted": _unquoted(store, given[year], quoted.get(year)),
+            }
+            for year in years
+        }
 
-    keys = {year: ("spin-offs", digest) for year, digest in given.items()}
-    return list(
-        filter(
-            None,
-            store.once_each(keys, functools.partial(_in_batches, check, store, given), findings).values(),
-        )
+    keys = {year: ("checked", digest, quoted.get(year)) for year, digest in given.items()}
+    years = store.once_each(keys, functools.partial(_in_batches, check, store, given), findings)
+    return (
+        [year["spin_offs"] for year in years.values() if year["spin_offs"]],
+        {name: year["unquoted"] for name, year in years.items() if year["unquoted"]},
     )
 
 
 def prepared(
-    store: Store, given: Parts, listings: str, units: str, securities: str | None
+    store: Store, given: Parts, roster: Roster, serials: Serials, *, are_sound: bool
 ) -> dict[str, dict[str, Any]]:
     """For each year: its `actions`, their `suspicions`, the `unpriced` securities whose actions are left
     out, and the `insolvencies` that name no price: each one's security and ex-date in turn."""
 
+    def put(table: pl.DataFrame) -> str:
+        return store.put_table(serials.in_serials(as_arrow(table.rechunk())))
+
     def prepare(years: list[str]) -> dict[str, dict[str, Any]]:
-        listed = store.table(listings)
-
-        def coded(column: str, source: str | None, history: Callable[[], pl.DataFrame]) -> pl.DataFrame:
-            key = "in codes", column, source, listings
-            return pl.DataFrame(store.arrow_once(key, lambda: in_codes(history(), listed["security"])))
-
         actions, suspicions, unpriced = action_rows.prepare(
-            _checked(store, given, years, Findings()),
-            listed,
-            coded("unit", units, lambda: store.table(units)),
-            coded(
-                "country",
-                securities,
-                lambda: dated(store.table(securities) if securities else None, "country"),
-            ),
+            _read(store, given, years)
+            if are_sound
+            else action_rows.check_terms(_read(store, given, years), Findings()),
+            store.table(roster.listings),
+            *(store.table(roster.histories[name]) for name in ("unit", "country")),
         )
         own, suspected = by_year(actions, "ex_date"), by_year(suspicions, "date")
         left_out = by_year(unpriced, "ex_date")
         return {
             year: {
-                "actions": store.put_table(own.get(year, actions.clear())),
-                "suspicions": store.put_table(suspected[year]) if year in suspected else None,
+                "actions": put(own.get(year, actions.clear())),
+                "suspicions": put(suspected[year]) if year in suspected else None,
                 "unpriced": sorted(set(left_out[year]["security"])) if year in left_out else [],
-                "insolvencies": _unpriced_insolvencies(own[year]) if year in own else [],
+                "insolvencies": _unpriced_insolvencies(own[year], serials) if year in own else [],
             }
             for year in years
         }
 
-    keys = {year: ("actions", digest, listings, units, securities) for year, digest in given.items()}
+    keys = {year: ("actions", digest, up_to(roster.for_actions, int(year))) for year, digest in given.items()}
     return store.once_each(keys, functools.partial(_in_batches, prepare, store, given), Findings())
 
 
-def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict[str, Any]:
+def completed_years(store: Store, actions: Parts, candidates: list[str], serials: Serials) -> dict[str, Any]:
     """The `actions` with the write-offs that settling found ``candidates`` for, and the `rare_actions`."""
-    write_offs = store.once(("write-offs", candidates), lambda: _write_offs(store, candidates), Findings())
+    write_offs = store.once(
+        ("write-offs", candidates, serials.digest),
+        lambda: _write_offs(store, candidates, serials),
+        Findings(),
+    )
 
     def complete(year: str) -> dict[str, str]:
         table = pl.DataFrame(store.arrow(actions[year])) if year in actions else nothing()[0]
@@ -107,19 +115,20 @@ def completed_years(store: Store, actions: Parts, candidates: list[str]) -> dict
     }
 
 
-def every_action(store: Objects, actions: Parts) -> pa.Table:
-    """In one piece, as kernels need it."""
+def every_action(store: Objects, actions: Parts, serials: Serials) -> pa.Table:
+    """In codes and in one piece, as kernels need it."""
     digests = list(actions.values())
-    if len(digests) == 1:
-        return store.arrow(digests[0])
-    return store.arrow_once(("every action", digests), lambda: _joined(map(store.arrow, digests)))
+    key = "every action", digests, serials.digest
+    return store.arrow_once(key, lambda: _joined(serials.in_codes(store.arrow(one)) for one in digests))
 
 
-def between(store: Objects, actions: Parts, first: np.datetime64, last: np.datetime64) -> pa.Table:
-    """The rows with an ex-date from ``first`` to ``last``, which are few years apart."""
+def between(
+    store: Objects, actions: Parts, serials: Serials, first: np.datetime64, last: np.datetime64
+) -> pa.Table:
+    """The rows with an ex-date from ``first`` to ``last``, which are few years apart, in codes."""
     years = within(actions, first, last)
     tables = [action_rows.stored_between(store.arrow(digest), first, last) for digest in years]
-    if len(filled := [table for table in tables if table.num_rows]) == 1:
+    if len(filled := [serials.in_codes(table) for table in tables if table.num_rows]) == 1:
         return filled[0]
     return _joined(filled) if filled else as_arrow(nothing()[0])
 
@@ -147,35 +156,46 @@ def _in_batches(
     return done
 
 
-def _checked(store: Store, given: Mapping[str, str], years: list[str], findings: Findings) -> pl.DataFrame:
-    table = read_parts(store, (given[year] for year in years))
-    return action_rows.check_terms(completed(table, ACTIONS), findings)
+def _read(store: Store, given: Parts, years: list[str]) -> pl.DataFrame:
+    return completed(read_parts(store, (given[year] for year in years)), ACTIONS)
+
+
+def _unquoted(store: Store, actions: str, quoted: str | None) -> str | None:
+    table = store.arrow(actions)
+    columns = (
+        pl.Series("security", table[name]) for name in ("security", "other") if name in table.schema.names
+    )
+    names = pl.concat(column.drop_nulls().cast(pl.String) for column in columns)
+    if quoted:
+        names = names.filter(positions_in(store.table(quoted)["security"], names) < 0)
+    return store.put_table(names.unique().sort().to_frame()) if names.len() else None
 
 
 def _joined(parts: Iterable[pa.Table]) -> pa.Table:
     return pa.concat_tables(parts).unify_dictionaries().combine_chunks()
 
 
-def _unpriced_insolvencies(actions: pl.DataFrame) -> list[int]:
+def _unpriced_insolvencies(actions: pl.DataFrame, serials: Serials) -> list[int]:
     is_unpriced = (action_rows.steps_of(actions) == INSOLVENCY) & actions["price"].is_null().to_numpy()
-    return _in_turn(actions.select("security", "ex_date").filter(is_unpriced))
+    return _in_turn(actions.select("security", "ex_date").filter(is_unpriced), serials)
 
 
-def _in_turn(pairs: pl.DataFrame) -> list[int]:
-    """One flat list, since thousands of small ones would set off the garbage collector."""
-    numbers: list[int] = pairs.cast(pl.Int32).to_numpy().ravel().tolist()
+def _in_turn(codes_and_days: pl.DataFrame, serials: Serials) -> list[int]:
+    """Serial and day in one flat list, since thousands of small ones would set off the garbage collector."""
+    codes, days = codes_and_days.cast(pl.Int32).to_numpy().T
+    numbers: list[int] = np.column_stack([serials.of(codes), days]).ravel().tolist()
     return numbers
 
 
-def _write_offs(store: Store, candidates: list[str]) -> dict[str, list[int]]:
+def _write_offs(store: Store, candidates: list[str], serials: Serials) -> dict[str, list[int]]:
     """Security and day, by year. Each insolvency is written off on the earliest day that any year names."""
     if not candidates:
         return {}
-    rows = np.concatenate([store.array(year) for year in candidates])
-    found = pl.DataFrame(rows, ["security", "since", "day"], orient="row")
+    insolvent, since, day = np.concatenate([store.array(year) for year in candidates]).T
+    found = pl.DataFrame({"security": serials.codes(insolvent), "since": since, "day": day})
     days = found.group_by("security", "since").agg(pl.col("day").min().cast(pl.Date))
     years = by_year(days.select("security", "day").unique().sort("day", "security"), "day")
-    return {year: _in_turn(own) for year, own in years.items()}
+    return {year: _in_turn(own, serials) for year, own in years.items()}
 
 
 def _with_write_offs(actions: pl.DataFrame, write_offs: list[int]) -> pl.DataFrame:

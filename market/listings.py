@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.fx import UNSTATED, major_currency
+from indexcast.market.history import History, in_stamp_order
 
 EVER = dt.date(1, 1, 1)
 _FEW = 8
@@ -66,23 +67,18 @@ def codes_of(names: pl.Series, ids: pl.Series) -> pl.Series:
 
 def in_codes(history: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
     """A history of security, date and a value, made ready for ``value_by_code``."""
-    known = history.with_columns(codes_of(history["security"], ids)).drop_nulls("security")
-    stamps = _stamps(known["security"], known["date"]).alias("stamp")
-    return pl.DataFrame([stamps, known["security"], known[:, -1].cast(pl.Categorical)]).sort("stamp")
+    order, known = in_stamp_order(
+        positions_in(ids, history["security"]), history["date"].to_numpy(), len(ids)
+    )
+    return pl.DataFrame([pl.Series("stamp", known.stamps), history[:, -1].gather(order).cast(pl.Categorical)])
 
 
 def value_by_code(codes: pl.Series, dates: pl.Series, history: pl.DataFrame) -> pl.Series:
     """As ``value_on`` for many rows in any order, whose securities are codes."""
-    stamps, securities, values = history
-    if history.is_empty():
-        return values.clear(len(codes))
-    # The first value of each security holds from the beginning, so only one with none finds another's.
-    rows = stamps.search_sorted(_stamps(codes, dates), "right").clip(1) - 1
-    return values.gather(rows.set(securities.gather(rows) != codes, None))
-
-
-def _stamps(codes: pl.Series, dates: pl.Series) -> pl.Series:
-    return codes.cast(pl.Int64) * 2**32 + dates.to_physical()
+    stamps, values = history
+    securities = codes.to_numpy()
+    rows = History(stamps.to_numpy(), int(securities.max(initial=0)) + 1).rows(dates.to_numpy(), securities)
+    return values.extend_constant(None, 1).gather(rows)
 
 
 def list_securities(

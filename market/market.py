@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
@@ -23,8 +23,9 @@ from indexcast.market.notices import from_stored
 from indexcast.market.objects import Arrays, Objects, PortableObjects, digest_of, objects_in
 from indexcast.market.panel import Block, Panel
 from indexcast.market.problems import InputError, Notice, Problem
+from indexcast.market.serials import Serials
 from indexcast.market.store import Store
-from indexcast.market.yearly import Parts, as_one_arrow, earlier_and_last, read_parts, within
+from indexcast.market.yearly import Parts, as_one_arrow, earlier_and_last, read_parts, up_to, within
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -43,6 +44,16 @@ class Quoted:
 
     ids: pl.Series
     panel: Panel
+    serials: Serials
+    listed: Mapping[str, int]  # by year: a hash of the listings that become known in it
+
+    def known_by(self, year: int) -> Ints:
+        """The ascending codes of the securities that a quote, action or price override has named by then."""
+        return np.sort(self.serials.known_by(year))
+
+    def listed_by(self, year: int) -> str:
+        """A hash of who is ``known_by`` then. A block's ``objects`` say nothing of whom they concern."""
+        return digest_of(up_to(self.listed, year))
 
     def codes(self, ids: pl.Series | Iterable[str]) -> Ints:
         """The code of each id, or -1 for one without any price."""
@@ -152,12 +163,11 @@ class Market:
         def find(parts: list[str]) -> Arrays:
             table = as_one_arrow(self.store, parts)
             filled = [name for name in table.column_names if table[name].null_count < table.num_rows]
+            is_dated = "date" in filled and pa.types.is_date(table["date"].type)
             return {
                 "columns": np.array(table.column_names, np.str_),
                 "filled": np.array(filled, np.str_),
-                "first": np.array(
-                    [table["date"].to_numpy().min()] if "date" in filled else [], _LATEST.dtype
-                ),
+                "first": np.array([table["date"].to_numpy().min()] if is_dated else [], _LATEST.dtype),
             }
 
         if name not in self._outlines:
@@ -183,9 +193,9 @@ class Market:
             if name not in self.manifest["panels"]:
                 raise InputError(Problem(f"the data has no table {name!r}", "Add it"))
             stored = self.manifest["panels"][name]
-            blocks, start = [], 0
+            blocks, start, serials = [], 0, Serials(self.store, stored["serials"])
             for objects in stored["blocks"]:
-                blocks.append(Block(self.store, start, self.store.array(objects["days"]), objects))
+                blocks.append(Block(self.store, serials, start, self.store.array(objects["days"]), objects))
                 start = blocks[-1].stop
             panel = Panel(tuple(blocks))
             if self.to and np.datetime64(self.to) < panel.days[0]:
@@ -193,7 +203,9 @@ class Market:
                     Problem(f"{name} begin on {panel.days[0]}, after {self.to}", "Choose a later end")
                 )
             ids = self.store.table(stored["ids"])["security"]
-            self._quoted[name] = Quoted(ids, panel.until(self.to) if self.to else panel)
+            self._quoted[name] = Quoted(
+                ids, panel.until(self.to) if self.to else panel, serials, stored["listed"]
+            )
         return self._quoted[name]
 
     @property
@@ -204,6 +216,10 @@ class Market:
     def prices(self) -> Panel:
         """Fields: close (carried, in major units), age, and where given volume and value_traded."""
         return self.equities.panel
+
+    def known_by(self, year: int) -> Ints:
+        """Later listings move these codes, but never change who is among them, or their order."""
+        return self.equities.known_by(year)
 
     @functools.cached_property
     def listings(self) -> pl.DataFrame:
@@ -249,28 +265,31 @@ class Market:
     @functools.cached_property
     def rare_actions(self) -> pl.DataFrame:
         """All but the regular dividends."""
-        return self.store.table(self.manifest["derived"]["rare_actions"])
+        return self._in_codes([self.manifest["derived"]["rare_actions"]])
 
     def actions_from(self, first: np.datetime64) -> pa.Table:
         """The rows of ``actions`` from an ex-date on, as they are stored."""
         years = self.manifest["derived"]["actions"]
         if len(within(years, first, _LATEST)) <= _FEW_YEARS < len(years):
-            return action_years.between(self.store, years, first, _LATEST)
+            return action_years.between(self.store, years, self.equities.serials, first, _LATEST)
         return action_rows.stored_between(self._every_action, first, _LATEST)
 
     @functools.cached_property
     def _every_action(self) -> pa.Table:
-        return action_years.every_action(self.store, self.manifest["derived"]["actions"])
+        return action_years.every_action(
+            self.store, self.manifest["derived"]["actions"], self.equities.serials
+        )
 
     def suspicions(self, first: np.datetime64 = _EARLIEST, last: np.datetime64 = _LATEST) -> pl.DataFrame:
         """What looked wrong in the years of these days. Columns: kind, security (a code), date, message."""
         years = within(self.manifest["derived"]["suspicions"], first, last)
         digests = tuple(digest for year in years for digest in year)
         if digests not in self._suspicions:
-            self._suspicions[digests] = (
-                read_parts(self.store, digests) if digests else action_years.nothing()[1]
-            )
+            self._suspicions[digests] = self._in_codes(digests) if digests else action_years.nothing()[1]
         return self._suspicions[digests]
+
+    def _in_codes(self, digests: Iterable[str]) -> pl.DataFrame:
+        return pl.DataFrame(self.equities.serials.in_codes(as_one_arrow(self.store, digests))).rechunk()
 
     @property
     def notices(self) -> list[Notice]:

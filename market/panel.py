@@ -6,7 +6,7 @@ the order of their ids, so a sum has the same bits whatever else the data holds.
 
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from indexcast.kernels.jit import Floats, Ints
 from indexcast.market.calendars import Dates, Day, as_day
 from indexcast.market.objects import Objects, digest_of
 from indexcast.market.pages import shed_pages
+from indexcast.market.serials import Serials
 
 # The field `age` counts the weekdays since the last real quote: 0 on a quoted day, at most OLDEST.
 AGE = "age"
@@ -40,9 +41,10 @@ class Field:
 @dataclass(frozen=True, eq=False)
 class Block:
     store: Objects
+    serials: Serials
     start: int
     days: Dates
-    objects: Mapping[str, str]
+    objects: Mapping[str, str]  # `rows`, `carried_rows` and each `*_before` are by serial
 
     @property
     def stop(self) -> int:
@@ -59,18 +61,20 @@ class Block:
         shed_pages()
         resting = self.objects.get(f"{name}_before")
         # A carried field also has rows for securities with an action but no quote.
-        rows = self.store.array(self.objects["carried_rows" if resting else "rows"])
-        before = self.store.array(resting) if resting else np.full(rows.size, np.nan)
+        rows = self.serials.by_code(self.objects["carried_rows" if resting else "rows"], -1)
+        blank = NEVER_QUOTED if name == AGE else np.nan
+        before = self.serials.by_code(resting, blank) if resting else np.full(rows.size, blank)
         if name not in self.objects:
             return Field(self.start, np.full_like(rows, -1), np.empty((0, self.days.size)), before)
         if name == AGE:
             before = np.maximum(before, OLDEST, dtype=np.uint8)
         return Field(self.start, rows, self.store.array(self.objects[name]), before)
 
-    def digest(self, *names: str) -> str:
-        """A content hash of some fields, for the keys of tasks that read them."""
+    def digest(self, *names: str, of: Ints) -> str:
+        """A content hash of some fields ``of`` some securities, for the keys of tasks that read them."""
         parts = ["days", "rows", "carried_rows", *names, *(f"{name}_before" for name in names)]
-        return digest_of(self.start, self.days.size, [self.objects.get(part) for part in parts])
+        objects = [self.objects.get(part) for part in parts]
+        return digest_of(self.start, self.days.size, objects, self.serials.of(of))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +108,7 @@ class Panel:
     def until(self, last: Day) -> "Panel":
         stop = int(self.positions(last)) + 1
         kept = self.blocks_over(0, stop - 1)
-        return Panel(tuple(Block(b.store, b.start, b.days[: stop - b.start], b.objects) for b in kept))
+        return Panel(tuple(replace(block, days=block.days[: stop - block.start]) for block in kept))
 
     def at(self, name: str, positions: NDArray[np.integer], securities: NDArray[np.integer]) -> Floats:
         """The value of each pair of day and security. NaN before a security's first quote."""

@@ -1,8 +1,5 @@
 """Content hashes of all that the data says up to the end of each year, and of each month of the last."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -12,15 +9,19 @@ from indexcast.market.market import Market, for_latest_market
 from indexcast.market.objects import digest_of
 from indexcast.market.panel import Block
 from indexcast.market.problems import Findings
+from indexcast.market.row_hashes import column_hashes, hash_of, hashes_by_label
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Store
 from indexcast.market.yearly import WHOLE, Parts, read_parts, up_to, year_name
 
 # The column from which a row counts. Other tables count in full from the beginning.
-_DATED_BY = {"securities": "valid_from", "shares": "date", "fx": "date", "disruptions": "date"}
+_DATED_BY = {
+    **dict.fromkeys(("shares", "fx", "disruptions", "composition", "earnings", "rates", "forwards"), "date"),
+    **dict.fromkeys(("securities", "keywords"), "valid_from"),
+}
 _UNDATED = "0"
 
-# By the number of a year or month. Numbers, since the store takes text of their form for names of objects.
+# By the number of a year or month.
 Hashes = dict[str, int]
 
 
@@ -34,17 +35,22 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
 
     def stored(parts: list[str], dated_by: str | None) -> Hashes:
         if not parts or dated_by is None:
-            return {_UNDATED: _hash(parts)}
+            return {_UNDATED: hash_of(parts)}
         key = "by year", parts, dated_by
         found: Hashes = store.once(key, lambda: _by_year(read_parts(store, parts), dated_by), Findings())
         return found
 
+    def of_input(name: str) -> Hashes:
+        if name == "securities":
+            return _of_securities(market)["years"]
+        return stored(up_to(market.parts(name), eve), _DATED_BY.get(name))
+
     suspicions = stored([part for parts in up_to(derived["suspicions"], eve) for part in parts], "date")
     sources = [
-        stored([derived["listings"]], None),
+        market.equities.listed,
         stored(up_to(derived["actions"], eve), "ex_date"),
         suspicions | {_UNDATED: 0},
-        *(stored(up_to(market.parts(name), eve), _DATED_BY.get(name)) for name in tables),
+        *map(of_input, tables),
     ]
     digests, so_far, done = {}, "", -1
     for block in blocks:
@@ -71,19 +77,28 @@ def month_digests(market: Market, tables: tuple[str, ...]) -> list[str]:
         found: Hashes = store.once(key, lambda: _by_month(store.table(part), dated_by, year), Findings())
         return found
 
+    def of_input(name: str) -> Hashes:
+        if name == "securities":
+            return _of_securities(market)["months"]
+        return of_table(market.parts(name), _DATED_BY[name])
+
     def of_field(name: str) -> list[int]:
         values = block.objects[name]
         key = "by month", values, edges
-        found: list[int] = store.once(key, lambda: list(_columns(store.array(values), edges)), Findings())
+        found: list[int] = store.once(
+            key, lambda: list(column_hashes(store.array(values), edges)), Findings()
+        )
         return found
 
     rows = [
         of_table(market.manifest["derived"]["actions"], "ex_date"),
-        *(of_table(market.parts(name), _DATED_BY[name]) for name in tables if name in _DATED_BY),
+        *(of_input(name) for name in tables if name in _DATED_BY),
     ]
-    fields = [list(_columns(block.days, edges)), *map(of_field, block.fields)]
+    fields = [list(column_hashes(block.days, edges)), *map(of_field, block.fields)]
     layout = {name: one for name, one in sorted(block.objects.items()) if name not in ("days", *block.fields)}
-    digests = [digest_of(block.fields, layout)]
+    digests = [
+        digest_of(block.fields, layout, market.equities.listed_by(year), [one.get(_UNDATED) for one in rows])
+    ]
     for month, quotes in enumerate(zip(*fields, strict=True), 1):
         digests.append(digest_of(digests[-1], quotes, [source.get(str(month)) for source in rows]))
     return digests[1:]
@@ -99,38 +114,54 @@ def _year_of(block: Block) -> int:
     return int(block.days[0].item().year)
 
 
-def _columns(values: NDArray[np.generic], edges: list[int]) -> Iterator[int]:
-    return (_hash(values[..., first:stop]) for first, stop in itertools.pairwise(edges))
+def _of_securities(market: Market) -> dict[str, Hashes]:
+    """By `years`, and by the `months` of the last. A row counts once it is valid and its security known,
+    and that of a security without prices is never read."""
+    store, equities, last = market.store, market.equities, _year_of(market.prices.blocks[-1])
+    assert isinstance(store, Store)
+
+    def work_out() -> dict[str, Hashes]:
+        table = market.passing_table("securities")
+        if table is None:
+            return {"years": {}, "months": {}}
+        codes = equities.codes(table["security"])
+        table = table.drop(FILE, ROW).filter(codes >= 0)
+        since = _dates(table, "valid_from")
+        valid = since.dt.year().fill_null(0).to_numpy()
+        years = np.maximum(valid, equities.serials.first_years(codes[codes >= 0]))
+        months = np.where(valid == last, since.dt.month().fill_null(0).to_numpy(), 0)
+        filled = [column.name for column in table if column.count() and column.name != since.name]
+        return {
+            "years": _by_number(table, years) | {_UNDATED: hash_of(_columns_of(table), filled)},
+            "months": _by_number(table.filter(years == last), months[years == last]),
+        }
+
+    key = "securities by period", market.parts("securities"), market.manifest["derived"]["listings"]
+    found: dict[str, Hashes] = store.once(
+        (key, market.manifest["derived"]["serials"], last), work_out, Findings()
+    )
+    return found
 
 
 def _by_year(table: pl.DataFrame, dated_by: str) -> Hashes:
     table = table.drop(FILE, ROW, strict=False)
-    years = table[dated_by].dt.year().fill_null(0) if dated_by in table else pl.zeros(len(table), eager=True)
-    found = _by_number(table, years)
-    columns = [(name, kind.base_type()) for name, kind in table.schema.items()]
-    return found | {_UNDATED: _hash(columns, found.get(_UNDATED))}
+    found = _by_number(table, _dates(table, dated_by).dt.year().fill_null(0).to_numpy())
+    return found | {_UNDATED: hash_of(_columns_of(table), found.get(_UNDATED))}
 
 
 def _by_month(table: pl.DataFrame, dated_by: str, year: int) -> Hashes:
-    if dated_by not in table:
-        return {}
-    rows = table.drop(FILE, ROW).filter(table[dated_by].dt.year() == year)
-    return _by_number(rows, rows[dated_by].dt.month())
+    rows = table.drop(FILE, ROW).filter(_dates(table, dated_by).dt.year() == year)
+    return _by_number(rows, _dates(rows, dated_by).dt.month().to_numpy())
 
 
-def _by_number(table: pl.DataFrame, numbers: pl.Series) -> Hashes:
+def _dates(table: pl.DataFrame, name: str) -> pl.Series:
+    return table[name] if name in table else pl.Series(name, dtype=pl.Date).clear(table.height)
+
+
+def _columns_of(table: pl.DataFrame) -> list[tuple[str, object]]:
+    return [(name, kind.base_type()) for name, kind in table.schema.items()]
+
+
+def _by_number(table: pl.DataFrame, numbers: NDArray[np.integer]) -> Hashes:
     """Of the rows with each number. Where a row stands in its file must not count."""
-    labels = numbers.cast(pl.Int16).to_numpy()
-    order = np.argsort(labels, kind="stable")
-    distinct, starts = np.unique(labels[order], return_index=True)
-    cells = np.array([_cell_hashes(column) for column in table]).take(order, axis=1)
-    return dict(zip(map(str, distinct), _columns(cells, [*starts.tolist(), labels.size]), strict=True))
-
-
-def _cell_hashes(column: pl.Series) -> NDArray[np.uint64]:
-    """By name, since the code of a category depends on the other rows."""
-    return (column.cast(pl.String) if column.dtype in (pl.Enum, pl.Categorical) else column).hash().to_numpy()
-
-
-def _hash(*parts: object) -> int:
-    return int(digest_of(*parts), 16)
+    return {str(number): found for number, found in hashes_by_label(table, numbers).items()}

@@ -2,7 +2,7 @@
 
 Years are settled in order, each from the state that the one before left. Each is kept under a key
 of its own quotes, actions and rates, so a correction settles its own year and stops once the state
-is as it was.
+is as it was. The work is done in codes, and stored in serials.
 """
 
 import functools
@@ -27,12 +27,15 @@ from indexcast.market.overlap import BlockWriter
 from indexcast.market.panel import AGE
 from indexcast.market.problems import Findings
 from indexcast.market.quotes import CURRENCY, Year
+from indexcast.market.roster import Roster
 from indexcast.market.rows import reject_rows
+from indexcast.market.serials import Serials
 from indexcast.market.store import Store
 from indexcast.market.surprises import describe_surprises
 from indexcast.market.yearly import Parts, up_to
 
 _IN_CURRENCY = ("value_traded",)
+_UNQUOTED = Carried(np.full(1, np.nan), np.full(1, NEVER_QUOTED, np.uint8), np.ones(1))
 
 
 @dataclass
@@ -41,16 +44,16 @@ class Setting:
 
     store: Store
     findings: Findings
-    listings: str
-    units: str
+    roster: Roster
+    serials: Serials
     actions: Parts
-    insolvencies: list[int]  # of each one that names no price, the security and then the ex-date
+    insolvencies: list[int]  # of each one that names no price, the serial and then the ex-date
     fx: Parts
     price_overrides: str | None
 
     @functools.cached_property
     def listed(self) -> pl.DataFrame:
-        return self.store.table(self.listings)
+        return self.store.table(self.roster.listings)
 
     @functools.cached_property
     def rates(self) -> Rates:
@@ -64,8 +67,9 @@ class Setting:
 
     @functools.cached_property
     def spells(self) -> Spells:
-        key = "spells", self.units, self.listings
-        spells = self.store.arrow_once(key, lambda: spells_of(self.store.table(self.units), self.listed))
+        units = self.roster.units
+        key = "spells", units, self.roster.listings
+        spells = self.store.arrow_once(key, lambda: spells_of(self.store.table(units), self.listed))
         return Spells(pl.DataFrame(spells))
 
     def codes(self, ids: pl.Series) -> Ints:
@@ -86,10 +90,13 @@ class _Terms(NamedTuple):
     conversion: Conversion
     insolvencies: tuple[Ints, Dates]
 
-    def digest(self) -> str:
+    def digest(self, serials: Serials) -> str:
+        actions, (insolvent, since) = self.actions, self.insolvencies
+        actions = actions._replace(security=serials.of(actions.security), other=serials.of(actions.other))
+        overrides = self.overrides | {"code": serials.of(self.overrides["code"])}
         stated = (self.table[name].to_numpy() for name in ("amount", "price"))
         rates = (change.rates for change in self.conversion.changes)
-        return digest_of(*self.actions, *stated, *self.overrides.values(), *rates, *self.insolvencies)
+        return digest_of(*actions, *stated, *overrides.values(), *rates, serials.of(insolvent), since)
 
 
 def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str, Any]]:
@@ -97,12 +104,12 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
     store, findings = setting.store, setting.findings
 
     def settled_year(year: Year, earlier: Any) -> Any:
-        key = ("settle", sorted(year.items()), lead, earlier, setting.listings, setting.units)
+        key = ("settle", sorted(year.items()), lead, earlier, up_to(setting.roster.for_prices, year["year"]))
 
         def by_own_terms() -> Any:
             terms = _terms_within(store.array(year["days"]), earlier, setting)
             build = functools.partial(_settle_year, year, lead, earlier, terms, setting, blocks)
-            return store.once((key, terms.digest()), build, findings)
+            return store.once((key, terms.digest(setting.serials)), build, findings)
 
         # While the tables are the same so far, there is no need to find out what they say of the year.
         so_far = [up_to(parts, year["year"]) for parts in (setting.actions, setting.fx)]
@@ -117,7 +124,9 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
 
 def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:
     eve = np.datetime64(earlier["day"]) if earlier else days[0] - 1
-    own = ActionArrays(action_years.between(setting.store, setting.actions, eve + 1, days[-1]))
+    own = ActionArrays(
+        action_years.between(setting.store, setting.actions, setting.serials, eve + 1, days[-1])
+    )
     rows = np.arange(own.kind.size, dtype=np.int32)
     actions = own.for_kernels(rows, np.r_[eve, days], *setting.currencies, setting.rate)
     insolvent, since = np.array(setting.insolvencies, np.int32).reshape(-1, 2).T
@@ -127,7 +136,7 @@ def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:
         actions._replace(day=actions.day - 1),
         _overrides_within(days, setting),
         setting.spells.within(days, setting.rate),
-        (insolvent[ex_dates <= days[-1]], ex_dates[ex_dates <= days[-1]]),
+        (setting.serials.codes(insolvent[ex_dates <= days[-1]]), ex_dates[ex_dates <= days[-1]]),
     )
 
 
@@ -136,19 +145,20 @@ def _settle_year(
 ) -> dict[str, Any]:
     store, count, actions, overrides = setting.store, setting.listed.height, terms.actions, terms.overrides
     days = store.array(year["days"])
-    if earlier:
-        state = Carried(*(store.passing_array(earlier[name]).copy() for name in Carried._fields))
-    else:
-        state = Carried(np.full(count, np.nan), np.full(count, NEVER_QUOTED, np.uint8), np.ones(count))
-    block = {"days": year["days"], f"{lead}_before": store.put_array(state.close)}
-    block[f"{AGE}_before"] = store.put_array(state.age)
+    serials, known = setting.serials, setting.serials.known_by(year["year"])
+    earlier = earlier or {name: store.put_array(blank[:0]) for name, blank in _UNQUOTED._asdict().items()}
+    state = Carried._make(
+        serials.spread(store.passing_array(earlier[name]), blank[0])
+        for name, blank in _UNQUOTED._asdict().items()
+    )
+    block = {"days": year["days"], f"{lead}_before": earlier["close"], f"{AGE}_before": earlier["age"]}
 
     quoted = setting.codes(store.table(year["ids"])["security"])
     involved = np.concatenate(
         [quoted, actions.security, actions.other[actions.other >= 0], overrides["code"]]
     )
     rows, carried_rows = _rows_of(quoted, count), _rows_of(involved, count)
-    block |= {"rows": store.put_array(rows), "carried_rows": store.put_array(carried_rows)}
+    block |= {"rows": store.put_array(rows[known]), "carried_rows": store.put_array(carried_rows[known])}
 
     shape = (int(carried_rows.max()) + 1, days.size)
     closes, ages = blocks.empty(shape), blocks.empty(shape, np.uint8)
@@ -170,8 +180,10 @@ def _settle_year(
     return {
         "block": block,
         "state": {"day": str(days[-1])}
-        | {name: store.put_array(part) for name, part in state._asdict().items()},
-        "suspicions": store.put_table(describe_surprises(surprises, days)) if surprises.size else None,
+        | {name: store.put_array(part[known]) for name, part in state._asdict().items()},
+        "suspicions": store.put_table(describe_surprises(surprises, days, serials))
+        if surprises.size
+        else None,
         "write_offs": store.put_array(write_offs) if write_offs.size else None,
     }
 
@@ -234,7 +246,7 @@ def _check_ex_prices(
 def _unpriced_insolvents(
     ages: Bytes, rows: Ints, days: Dates, insolvencies: tuple[Ints, Dates], setting: Setting
 ) -> Longs:
-    """Security, ex-date, and the year's first day since on which its exchange traded and it did not."""
+    """Serial, ex-date, and the year's first day since on which its exchange traded and it did not."""
     insolvent, ex_dates = insolvencies
     if not insolvent.size:
         return np.empty((0, 3), np.int64)
@@ -246,5 +258,5 @@ def _unpriced_insolvents(
     has_row = rows[insolvent] >= 0
     missed[has_row] &= ages[rows[insolvent[has_row]]] > 0
     found = missed.any(axis=1)
-    columns = (insolvent, ex_dates, days[missed.argmax(axis=1)])
+    columns = (setting.serials.of(insolvent), ex_dates, days[missed.argmax(axis=1)])
     return np.column_stack([column[found].astype(np.int64) for column in columns])

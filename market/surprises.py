@@ -5,10 +5,11 @@ import polars as pl
 
 from indexcast.kernels.jit import Floats
 from indexcast.market.calendars import Dates
+from indexcast.market.serials import Serials
 
 
-def describe_surprises(surprises: Floats, days: Dates) -> pl.DataFrame:
-    """Rows of ``Market.suspicions`` for what ``carry_prices`` found."""
+def describe_surprises(surprises: Floats, days: Dates, serials: Serials) -> pl.DataFrame:
+    """Stored rows of ``Market.suspicions`` for what ``carry_prices`` found."""
     security, day, quote, expected, ratio, ignores_ratio = surprises.T
     found = pl.DataFrame(
         {"quote": quote, "expected": expected, "ratio": ratio, "adjusted": ignores_ratio > 0}
@@ -27,7 +28,7 @@ def describe_surprises(surprises: Floats, days: Dates) -> pl.DataFrame:
     )
     return found.select(
         kind=pl.when("adjusted").then(pl.lit("already_adjusted")).otherwise(pl.lit("unexplained_jump")),
-        security=pl.Series(security.astype(np.int32)),
+        security=pl.Series(serials.of(security.astype(np.int32))),
         date=pl.Series(days[day.astype(np.int64)]),
         message=pl.when("adjusted").then(adjusted).otherwise(jump),
     )

@@ -109,9 +109,10 @@ def _shard(request: Request, months: Sequence[int], sessions: Flags, currency: s
         fields = [universe.field(block, name) for name in _FIELDS]
         trades = Trades._make(array for field in fields for array in (field.rows, field.values))
         blocks.append((trades, block.start - first, min(block.stop, stop) - first))
-        digests.append(block.digest(*_FIELDS))
+        digests.append(block.digest(*_FIELDS, of=terms.securities))
     shard = _Shard(terms, tuple(start - first for start in starts), tuple(blocks))
-    return shard, digest_of(*terms, shard.starts, first, digests)
+    # The blocks' digests say who is measured. Codes would not do, since a new listing moves them.
+    return shard, digest_of(*terms._replace(securities=terms.securities[:0]), shard.starts, first, digests)
 
 
 def _measure(_: None, shard: _Shard) -> dict[str, NDArray[Any]]:

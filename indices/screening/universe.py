@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.actions import KIND, WRITE_OFF
 from indexcast.market.calendars import Dates, Day, as_day
-from indexcast.market.history import NEVER, ShareCounts, has_come
+from indexcast.market.history import NEVER, has_come
 from indexcast.market.market import Market, for_latest_market
 from indexcast.market.panel import AGE, OLDEST, Block, Field
 from indexcast.market.reference import Reference
+from indexcast.market.share_counts import ShareCounts
 
 
 class Universe:

@@ -1,0 +1,85 @@
+"""The numbers under which securities are stored, which a later listing leaves as they are.
+
+A code is a position among all ids, so a new id moves those after it. Serials go by the year in which a
+security becomes known, and then by id. So what is stored for a year depends on no later security.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from indexcast.kernels.jit import Ints
+from indexcast.market.objects import Objects
+
+_NAMING_COLUMNS = ("security", "other")
+
+
+class Serials:
+    """``stored`` names the `codes` of the serials and their `years`. As a code or a serial, -1 is none."""
+
+    def __init__(self, store: Objects, stored: Mapping[str, str]) -> None:
+        self._store, self._stored = store, stored
+        self.digest = stored["codes"]
+        self._by_code: dict[str, NDArray[Any]] = {}
+
+    @functools.cached_property
+    def _codes(self) -> Ints:
+        return np.append(self._store.array(self._stored["codes"]), np.int32(-1))
+
+    @functools.cached_property
+    def _serials(self) -> Ints:
+        serials = np.full(self._codes.size, -1, np.int32)
+        serials[self._codes[:-1]] = np.arange(self.count)
+        return serials
+
+    @property
+    def count(self) -> int:
+        return self._codes.size - 1
+
+    def of(self, codes: NDArray[np.integer]) -> Ints:
+        return self._serials.take(codes)
+
+    def codes(self, serials: NDArray[np.integer]) -> Ints:
+        return self._codes.take(serials)
+
+    def first_years(self, codes: NDArray[np.integer]) -> Ints:
+        """When each of these securities becomes known."""
+        return self._years.take(self.of(codes))
+
+    def known_by(self, year: int) -> Ints:
+        """The codes of those that are known by the end of a year, in the order of their serials."""
+        return self._codes[: self._years.searchsorted(np.int32(year), "right")]
+
+    def by_code(self, digest: str, blank: float) -> NDArray[Any]:
+        """A stored array by serial, with ``blank`` for later securities. It is the same one each time."""
+        if digest not in self._by_code:
+            self._by_code[digest] = self.spread(self._store.passing_array(digest), blank)
+            self._by_code[digest].setflags(write=False)
+        return self._by_code[digest]
+
+    def spread(self, by_serial: NDArray[Any], blank: float) -> NDArray[Any]:
+        values = np.full(self.count, blank, by_serial.dtype)
+        values[self._codes[: by_serial.size]] = by_serial
+        return values
+
+    def in_codes(self, table: pa.Table) -> pa.Table:
+        """Stored actions or suspicions, as the families take them."""
+        return _renumbered(table, self._codes)
+
+    def in_serials(self, table: pa.Table) -> pa.Table:
+        return _renumbered(table, self._serials)
+
+    @property
+    def _years(self) -> Ints:
+        return self._store.array(self._stored["years"])
+
+
+def _renumbered(table: pa.Table, numbers: Ints) -> pa.Table:
+    for at, name in enumerate(table.column_names):
+        if name in _NAMING_COLUMNS:
+            table = table.set_column(at, name, pa.array(numbers.take(table[name].to_numpy())))
+    return table
