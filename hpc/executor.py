@@ -144,6 +144,10 @@ class Executor:
         if crashed:
             raise _crash_error(label, crashed, done)
 
+    def has_crashed(self) -> bool:
+        """Whether any task so far has been given up."""
+        return any(stage.crashed for stage in self._stages.values())
+
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
         """Time work that the driver does itself."""

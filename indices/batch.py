@@ -41,13 +41,13 @@ def calculate_all(
     """Given the ``history`` of earlier versions of the data, a family's own rule on corrections applies."""
     for name in dict.fromkeys(definition.family for definition in definitions):
         family, ready, failures = family_named(name), [], {}
-        seen = market.without(family.ignores)
-        for definition in definitions:
-            if definition.family == name:
-                if lacking := family.lacks(definition, seen):
-                    failures[definition.id] = tuple(lacking)
-                else:
-                    ready.append(definition)
+        own = [definition for definition in definitions if definition.family == name]
+        seen = market if any(map(family.rests_on_others, own)) else market.without(family.ignores)
+        for definition in own:
+            if lacking := family.lacks(definition, seen):
+                failures[definition.id] = tuple(lacking)
+            else:
+                ready.append(definition)
         yield Outcome(failures=failures)
         if not ready:
             continue

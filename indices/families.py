@@ -48,6 +48,8 @@ class Family:
     reads_documents: bool = False
     # Inputs that are hidden from it, so that a change to them leaves its indices as they are.
     ignores: frozenset[str] = frozenset()
+    # Whether an index may rest on one of another family, from which nothing must then be hidden.
+    rests_on_others: Callable[[Any], bool] = lambda _: False
     hours: Callable[[Any], Hours | None] = lambda _: None
     # Only where the guideline's answer to a correction is not a plain restatement. It is given the
     # data as first calculated and after each later correction or extension, oldest first.

@@ -36,8 +36,12 @@ ALL_TIME = Period()
 class Archive(Protocol):
     """What a run can take over from its parent, and leave for its own successors."""
 
-    def recall(self, key: str | None) -> Arrays | None:
-        """The state at the end of a period, if the parent has the rows of that period and all before it."""
+    def has_rows(self, key: str) -> bool:
+        """Whether the parent has rows of a period with this key."""
+        ...
+
+    def recall(self, key: str) -> Arrays | None:
+        """What any earlier run remembered. A run without a parent recalls nothing."""
         ...
 
     def remember(self, key: str, state: Arrays) -> None: ...
@@ -94,6 +98,7 @@ class Series:
     divisor: Floats | None = None
     columns: dict[str, pl.Series] = field(default_factory=dict)
     definition: str | None = None  # where it is not ``index``, as for an index's inner layers
+    kept_before: np.datetime64 | None = None  # its levels before this day were not calculated again
 
 
 @dataclass

@@ -5,7 +5,7 @@ So a run with a changed file is not recognised, and without checkpoints all is c
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,8 +60,14 @@ class KnownFile(NamedTuple):
 
 
 class RunArchive:
-    def __init__(self, checkpoints: Path, parent: Mapping[str, Path]) -> None:
-        """``parent`` has the files of the tables that came from outcomes."""
+    def __init__(
+        self, checkpoints: Path, parent: Mapping[str, Path], has_crashed: Callable[[], bool]
+    ) -> None:
+        """``parent`` has the files of the tables that came from outcomes.
+
+        Once a task ``has_crashed`` nothing more is kept, since what stood in for it may not come again.
+        """
+        self._has_crashed = has_crashed
         self._checkpoints, self.files = Checkpoints(checkpoints), dict[str, KnownFile]()
         self.series: SeriesBySource = {}
         with suppress(OSError, ValueError):  # a file is missing or empty
@@ -69,11 +75,15 @@ class RunArchive:
         self._keys = {part.label.key for file in self.files.values() for part in file.layout.parts}
         self._texts: dict[str, str] = {}
 
-    def recall(self, key: str | None) -> Arrays | None:
-        return self._checkpoints.load(f"state:{key}") if key and key in self._keys else None
+    def has_rows(self, key: str) -> bool:
+        return key in self._keys
+
+    def recall(self, key: str) -> Arrays | None:
+        return self._checkpoints.load(f"state:{key}") if self.files else None
 
     def remember(self, key: str, state: Arrays) -> None:
-        self._checkpoints.save(f"state:{key}", state)
+        if not self._has_crashed():
+            self._checkpoints.save(f"state:{key}", state)
 
     def has_all_of(self, source: str) -> bool:
         return source in self.series
@@ -84,6 +94,8 @@ class RunArchive:
 
     def note(self, layouts: Mapping[str, Layout], series: SeriesBySource) -> None:
         """Of a new run's files, and of the sources whose outcomes they hold in full."""
+        if self._has_crashed():
+            return
         tables = [
             {
                 "columns": layout.columns,

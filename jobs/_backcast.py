@@ -55,7 +55,11 @@ def backcast(
 
 def archive_of(space: Workspace, parent: Run | None = None) -> RunArchive | None:
     files = {name: path for name, path in files_of(parent).items() if name not in _BESIDE} if parent else {}
-    return RunArchive(space.store.checkpoints, files) if space.staging or files else None
+    return (
+        RunArchive(space.store.checkpoints, files, space.executor.has_crashed)
+        if space.staging or files
+        else None
+    )
 
 
 def calculated(
@@ -82,20 +86,19 @@ def calculated(
     failures = {index: [str(problem) for problem in found] for index, found in results.failures.items()}
     began = {one["index"]: one["first"] for one in parent.record["series"]} if parent else {}
     for _, one in results.series:
-        if one["index"] in results.resumed:
+        if one["index"] in results.shortened:
             one["first"] = began[one["index"]]
     if archive and results.layouts:
-        archive.note(results.layouts, _reusable(results, space))
+        archive.note(results.layouts, _reusable(results))
     return tables, {"series": [one for _, one in results.series], "failures": failures}, results
 
 
-def _reusable(results: Results, space: Workspace) -> SeriesBySource:
-    """A failure, or what stood in for a task that crashed, may not come again."""
+def _reusable(results: Results) -> SeriesBySource:
+    """A failure may not come again."""
     series = defaultdict(list)
-    if not any(stage["crashed"] for stage in space.executor.record()["stages"].values()):
-        for source, one in results.series:
-            if source and source not in results.failed:
-                series[source].append(one)
+    for source, one in results.series:
+        if source and source not in results.failed:
+            series[source].append(one)
     return series
 
 

@@ -85,9 +85,10 @@ def recalc(
             )
             members = membership_changes(*holdings)
         ends = [max(one["last"] for one in record["series"]) for record in (parent.record, details)]
-        kept_before = {
-            one.family: results.resumed[one.id] for one in definitions if one.id in results.resumed
-        }
+        kept_before: dict[str, str] = {}
+        for one in definitions:
+            if day := results.resumed.get(one.id):
+                kept_before[one.family] = min(day, kept_before.get(one.family, day))
         unchanged = {one["definition"] for source, one in results.series if source in results.unchanged}
         kept = list(dict.fromkeys(one.family for one in definitions if one.id in unchanged))
         details |= {

@@ -40,6 +40,7 @@ class Results(ExitStack):
         self.failed: set[str | None] = set()
         self.unchanged: set[str] = set()
         self.resumed: dict[str, str] = {}
+        self.shortened: set[str] = set()  # indices whose series came without their kept days
         self.layouts: dict[str, Layout] = {}  # once the tables are in files
         self._kept: set[str] = set()
         self._folder, self._archive = folder, archive
@@ -59,8 +60,11 @@ class Results(ExitStack):
             self._keep(source, lambda label: label.source == source)
         if kept := set(outcome.kept):
             self._kept |= kept
-            self.resumed |= {series.index: str(outcome.periods[0].first) for series in outcome.series}
+            self.shortened |= {series.index for series in outcome.series}
             self._keep(source, lambda label: label.key in kept)
+        self.resumed |= {
+            one.index: str(one.kept_before) for one in outcome.series if one.kept_before is not None
+        }
         if outcome.failures:
             self.failures |= outcome.failures
             self.failed.add(source)

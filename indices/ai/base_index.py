@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from indexcast.indices.ai import dates
 from indexcast.indices.ai.accounts import BaseAccount, usd_closes
@@ -20,12 +19,14 @@ from indexcast.indices.ai.inception import inception
 from indexcast.indices.ai.selection import Selector, Targets
 from indexcast.indices.ai.treatments import NOTICE_DAYS, Treatments
 from indexcast.indices.ai.weights import Weights, around_frozen, objective_weights, rescaled
+from indexcast.indices.annals import Entry
 from indexcast.indices.engine.calculate import calculate
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan, Review, Variant
-from indexcast.indices.engine.trial import trial_account
-from indexcast.indices.outcome import Series
+from indexcast.indices.engine.trial import Trial, weights_on
+from indexcast.indices.outcome import Outcome, Series
 from indexcast.market.calendars import as_day
+from indexcast.market.objects import digest_of
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
 
@@ -34,12 +35,12 @@ BASE_LEVEL = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class BaseIndex:
-    """``targets`` are by Selection Day. ``tables`` are the engine's."""
+    """``targets`` are by Selection Day. ``tabulated`` are the engine's outcomes with its tables."""
 
     series: Series
     disturbance: Disturbance
     targets: Mapping[dt.date, Targets]
-    tables: Mapping[str, pl.DataFrame]
+    tabulated: list[Outcome]
     notices: list[Notice]
 
 
@@ -69,6 +70,7 @@ class _Planner:
         self._treatments = Treatments(self._market, selector.overrides, rebalancing_days)
         self._reviews: dict[np.datetime64, Review] = {}
         self._start_level = BASE_LEVEL
+        self._decided = [(self._first, digest_of(self._first, self._treatments.announced))]
 
     def calculate(self, mapper: Mapper) -> BaseIndex:
         if self._standing and self._cut:
@@ -79,20 +81,24 @@ class _Planner:
             self._rebalance(period)
         self._treatments.advance(dates.session_after(self._last, 1))
 
-        (outcome,) = calculate(self._market, [self._basket()], mapper, self._engine)
+        outcome, *tabulated = calculate(
+            self._market, [self._basket()], mapper, self._selector.archive, self._engine
+        )
         if outcome.failures:
             raise InputError(*(problem for problems in outcome.failures.values() for problem in problems))
         (series,) = outcome.series
-        disturbance, notices = self._selector.disruptions.disturbance(series, self._treatments.spells)
+        disturbance, notices = self._selector.disruptions.disturbance(
+            series, self._treatments.spells, self._entry
+        )
         periods = {period.selection.astype(dt.date): period.days for period in self._periods}
         coming = {day: targets.weights for day, targets in self._targets.items() if day in periods}
         account = BaseAccount(series.account, self._market, periods, coming)
-        notices = [*self._notices, *self._treatments.notices, *outcome.notices, *notices]
+        notices = [*self._notices, *self._treatments.notices, *notices]
         return BaseIndex(
             replace(series, account=account, definition=self._selector.definition.id),
             disturbance,
             self._targets,
-            outcome.tables,
+            tabulated,
             notices,
         )
 
@@ -155,7 +161,8 @@ class _Planner:
 
     def _targets_of(self, day: np.datetime64) -> Weights:
         if day.astype(dt.date) not in self._targets:
-            self._targets[day.astype(dt.date)] = self._selector.targets(day, self._treatments.held)
+            self._targets[day.astype(dt.date)] = made = self._selector.targets(day, self._treatments.held)
+            self._decided.append((day, digest_of(self._decided[-1][1], made.weights)))
         return self._targets[day.astype(dt.date)].weights
 
     def _under_present_names(self, weights: Weights) -> Weights:
@@ -164,12 +171,19 @@ class _Planner:
             renamed[self._treatments.successor_of(name)] += weight
         return renamed
 
+    def _entry(self, day: np.datetime64, what: str) -> Entry:
+        """What is held on a day follows from the data up to then, and from the targets so far."""
+        so_far = [digest for since, digest in self._decided if since <= max(day, self._first)]
+        return self._selector.annals.entry(day, what, day, so_far[-1])
+
     def _closing(self, day: np.datetime64) -> Weights:
-        if self._standing and self._cut and day <= self._cut:
-            account = self._standing.series.account
-        else:
-            account = trial_account(self._engine, self._basket(), list(self._reviews.values()))
-        return dict(account.composition(day.astype(dt.date), "close")["security", "weight"].rows())
+        def weights() -> Weights:
+            if self._standing and self._cut and day <= self._cut:
+                return dict(weights_on(self._standing.series.account, day).rows())
+            return dict(Trial(self._engine, self._basket()).closing(day).rows())
+
+        found: Weights = self._entry(day, "closing").once(weights)
+        return found
 
     def _review(self, day: np.datetime64, weights: Weights) -> None:
         codes = self._market.equities.codes(weights)

@@ -21,7 +21,7 @@ from indexcast.indices.ai.disruptions import Disturbance
 from indexcast.indices.ai.selection import Selector
 from indexcast.indices.derived import DerivedAccount
 from indexcast.indices.engine.account import Intraday
-from indexcast.indices.outcome import Account, Moment
+from indexcast.indices.outcome import Account, Moment, Outcome
 from indexcast.market.calendars import Dates, as_day
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice
@@ -105,9 +105,8 @@ def _changed_actions(old: Market, new: Market, index: BaseIndex) -> pl.DataFrame
 
 
 def _ever_held(index: BaseIndex) -> list[str]:
-    named = (
-        index.tables[name]["security"].cast(pl.String).drop_nulls() for name in ("holdings", "adjustments")
-    )
+    tables = (part.tables.get(name) for part in index.tabulated for name in ("holdings", "adjustments"))
+    named = (table["security"].cast(pl.String).drop_nulls() for table in tables if table is not None)
     return sorted(set(pl.concat(named)))
 
 
@@ -122,24 +121,21 @@ def _joined(earlier: BaseIndex, cut: np.datetime64, later: BaseIndex) -> BaseInd
     )
     parts = zip(earlier.disturbance, later.disturbance, strict=True)
     disturbance = Disturbance(*(np.r_[old[kept], new[1:]] for old, new in parts))
-    tables = {
-        name: pl.concat(
-            [
-                _plain(earlier.tables[name]).filter(pl.col("date") <= day),
-                _plain(table).filter(pl.col("date") > day),
-            ]
-        )
-        for name, table in later.tables.items()
-    }
-    notices = [notice for notice in earlier.notices if notice.date is None or notice.date <= day]
-    notices += [notice for notice in later.notices if notice.date and notice.date > day]
-    return BaseIndex(series, disturbance, later.targets, tables, notices)
+    before, after = (
+        [_on_one_side(part, day, is_later) for part in (Outcome(notices=index.notices), *index.tabulated)]
+        for index, is_later in ((earlier, False), (later, True))
+    )
+    notices = before[0].notices + after[0].notices
+    return BaseIndex(series, disturbance, later.targets, before[1:] + after[1:], notices)
 
 
-def _plain(table: pl.DataFrame) -> pl.DataFrame:
-    """Two versions of the data need not number their securities alike."""
-    return table.with_columns(
-        pl.selectors.by_dtype(pl.Categorical).cast(pl.String), pl.selectors.enum().cast(pl.String)
+def _on_one_side(part: Outcome, day: dt.date, is_later: bool) -> Outcome:
+    """The rows and notices after ``day``, or else the others."""
+    return Outcome(
+        tables={
+            name: table.filter((pl.col("date") > day) == is_later) for name, table in part.tables.items()
+        },
+        notices=[one for one in part.notices if bool(one.date and one.date > day) == is_later],
     )
 
 

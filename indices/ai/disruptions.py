@@ -1,13 +1,15 @@
 """Who is disrupted when (AI-39), and what that does to the volatility and to publication (AI-42, AI-43)."""
 
 import datetime as dt
+import functools
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from indexcast.indices.annals import Entry
 from indexcast.indices.outcome import Series
 from indexcast.indices.screening.disruptions import disruptions_of
 from indexcast.kernels.jit import Flags, Floats
@@ -64,7 +66,9 @@ class Disruptions:
     def on(self, day: np.datetime64, assets: Sequence[str]) -> set[str]:
         return set(itertools.compress(assets, self.over(np.array([day]), assets)[0]))
 
-    def disturbance(self, base: Series, spells: Sequence[Spell]) -> tuple[Disturbance, list[Notice]]:
+    def disturbance(
+        self, base: Series, spells: Sequence[Spell], entry_on: Callable[[np.datetime64, str], Entry]
+    ) -> tuple[Disturbance, list[Notice]]:
         days = base.dates
         result = Disturbance(base.level.copy(), np.zeros(days.size, np.bool_), np.zeros(days.size, np.bool_))
         notices: list[Notice] = []
@@ -83,7 +87,8 @@ class Disruptions:
                     position > 0 and self._is_force_majeure(date, disrupted),
                 )
             elif position:
-                premiums, shift = self._proxies(base, position, disrupted, premiums)
+                work = functools.partial(self._proxies, base, position, disrupted, premiums)
+                premiums, shift = entry_on(days[position], "proxies").once(work)
                 result.observed[position] *= 1.0 + shift
         halt = "Force majeure affects every asset, so the day has no level."
         return result, notices + [

@@ -1,5 +1,6 @@
 """The Artificial Intelligence 8 ER index: a Base Index of stocks, and three layers of levels above it."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -9,13 +10,14 @@ from indexcast.indices.ai.definition import Ai, catalogue
 from indexcast.indices.ai.layers import four_series
 from indexcast.indices.ai.selection import SECTOR_COLUMNS, Selector
 from indexcast.indices.ai.sentences import RULES
+from indexcast.indices.annals import all_or_nothing
 from indexcast.indices.families import Family, Hours
-from indexcast.indices.outcome import VARIANT, Outcome, labelled
+from indexcast.indices.outcome import VARIANT, Archive, Outcome, labelled
 from indexcast.indices.screening.needs import Need, has_column, unmet
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.market.inputs import BOND_INPUTS
 from indexcast.market.market import Market
-from indexcast.market.problems import InputError, Notice, Problem
+from indexcast.market.problems import Notice, Problem
 from indexcast.market.tasks import Mapper
 
 _OVERRIDE_KINDS = ("exclude", "remove", "shares", "exchange", "successor")
@@ -48,22 +50,25 @@ def _lacks(definition: Ai, market: Market) -> list[Problem]:
     return problems
 
 
-def _calculate(definitions: Sequence[Ai], market: Market, mapper: Mapper) -> Iterator[Outcome]:
-    return _correct(definitions, [market], mapper)
+def _calculate(
+    definitions: Sequence[Ai], market: Market, mapper: Mapper, archive: Archive | None = None
+) -> Iterator[Outcome]:
+    def work(definition: Ai, archive: Archive | None) -> list[Outcome]:
+        return _outcomes(
+            definition, base_index(Selector(definition, market, mapper, archive), mapper), market
+        )
+
+    for definition in definitions:
+        yield from all_or_nothing(definition.id, functools.partial(work, definition), archive)
 
 
 def _correct(definitions: Sequence[Ai], markets: Sequence[Market], mapper: Mapper) -> Iterator[Outcome]:
+    def work(definition: Ai, _: Archive | None) -> list[Outcome]:
+        sufficient = [market for market in markets if not _lacks(definition, market)]
+        return _outcomes(definition, corrected_base_index(definition, sufficient, mapper), markets[-1])
+
     for definition in definitions:
-        try:
-            if len(markets) == 1:
-                base = base_index(Selector(definition, markets[0], mapper), mapper)
-            else:
-                base = corrected_base_index(
-                    definition, [m for m in markets if not _lacks(definition, m)], mapper
-                )
-            yield from _outcomes(definition, base, markets[-1])
-        except InputError as error:
-            yield Outcome(failures={definition.id: error.problems})
+        yield from all_or_nothing(definition.id, functools.partial(work, definition), None)
 
 
 def _outcomes(definition: Ai, base: BaseIndex, market: Market) -> list[Outcome]:
@@ -77,14 +82,22 @@ def _outcomes(definition: Ai, base: BaseIndex, market: Market) -> list[Outcome]:
         for column, holds in _OPTIONAL.items()
         if not has_column(market, "securities", column)
     ]
-    # All four layers have the same holdings.
-    tables = dict(base.tables)
-    for name in ("holdings", "rebalances"):
-        shared = tables[name].drop(VARIANT)
-        tables[name] = labelled(shared, index=definition.id, return_type=None, currency=None)
-    notices = [replace(notice, index=definition.id) for notice in dict.fromkeys(notices)]
-    selections = (Outcome(tables={"selections": targets.selections}) for targets in base.targets.values())
-    return [Outcome(series, tables, notices), *selections]
+    parts = [Outcome(series, notices=notices), *base.tabulated]
+    return [
+        *(_as_own(part, definition.id) for part in parts),
+        *(one.selections for one in base.targets.values()),
+    ]
+
+
+def _as_own(part: Outcome, index: str) -> Outcome:
+    """All four layers have the same holdings and warnings."""
+    shared = {
+        name: labelled(table.drop(VARIANT), index=index, return_type=None, currency=None)
+        for name, table in part.tables.items()
+        if name in ("holdings", "rebalances")
+    }
+    notices = [replace(notice, index=index) for notice in dict.fromkeys(part.notices)]
+    return replace(part, tables=part.tables | shared, notices=notices)
 
 
 FAMILY = Family(
@@ -95,6 +108,7 @@ FAMILY = Family(
     rules=RULES,
     hours=lambda _: Hours("15:30", "22:50", "Europe/Berlin"),
     correct=_correct,
+    resume=_calculate,
     reads_documents=True,
     ignores=BOND_INPUTS,
 )

@@ -15,6 +15,7 @@ from indexcast.market.filings.corpus import list_filings
 from indexcast.market.filings.counting import count_keywords
 from indexcast.market.filings.keywords import read_keywords
 from indexcast.market.market import Market
+from indexcast.market.objects import digest_of
 from indexcast.market.problems import Findings, InputError, Notice, Problem, some_of
 from indexcast.market.store import Store
 from indexcast.market.tasks import Mapper
@@ -36,6 +37,15 @@ class Scorer:
 
     def has_filings(self, day: np.datetime64) -> bool:
         return not in_window(self._corpus, day.astype(dt.date)).is_empty()
+
+    @property
+    def notices(self) -> list[Notice]:
+        """About all the filings, once they have been looked at."""
+        return self._about_corpus.notices
+
+    def digest(self, day: np.datetime64) -> str:
+        """A hash of the filings that count on this day."""
+        return digest_of(in_window(self._corpus, day.astype(dt.date)).drop("path").rows())
 
     def scores(self, lines: Companies) -> tuple[Floats, list[Notice]]:
         """For each listing, the score of its company's latest filing that has one, or else zero."""
@@ -60,7 +70,7 @@ class Scorer:
         )
         scores = filers.join(latest, on="company", how="left", maintain_order="left")["score"].fill_null(0.0)
 
-        notices = [*self._about_corpus.notices, *findings.notices]
+        notices = findings.notices
         unlisted = ranked.join(filers, on="cik", how="anti", maintain_order="left")
         if unlisted.height:
             names = some_of(unlisted.select(pl.coalesce("company", "file")).to_series())

@@ -14,6 +14,8 @@ from indexcast.indices.ai.disruptions import Disruptions
 from indexcast.indices.ai.relevance import Scorer
 from indexcast.indices.ai.sentences import RULES
 from indexcast.indices.ai.weights import Weights, target_weights, thematic_scores
+from indexcast.indices.annals import Annals
+from indexcast.indices.outcome import Archive, Outcome
 from indexcast.indices.screening.assumptions import require_rates
 from indexcast.indices.screening.cascade import Cascade, Judged, selections_table
 from indexcast.indices.screening.companies import Companies
@@ -27,6 +29,7 @@ from indexcast.kernels.jit import Flags, Floats
 from indexcast.market import calendars
 from indexcast.market.calendars import as_day
 from indexcast.market.market import Market
+from indexcast.market.notices import as_stored, from_stored
 from indexcast.market.panel import AGE
 from indexcast.market.problems import InputError, Notice, Problem, some_of
 from indexcast.market.tasks import Mapper
@@ -35,6 +38,16 @@ SECTOR_COLUMNS = ("trbc_sector", "sector")
 LIQUIDITY_MONTHS = (1, 3)
 
 _COMMON_EQUITY = ("", "common", "reit", "adr")
+_TABLES_READ = (
+    "securities",
+    "shares",
+    "fx",
+    "withholding",
+    "overrides",
+    "disruptions",
+    "keywords",
+    "ad_hoc_notices",
+)
 _PRICE_DAYS = 30
 _STALE_WEEKDAYS = 10
 
@@ -42,7 +55,7 @@ _STALE_WEEKDAYS = 10
 @dataclass(frozen=True, eq=False)
 class Targets:
     weights: Weights
-    selections: pl.DataFrame
+    selections: Outcome
     notices: list[Notice]
 
 
@@ -59,15 +72,29 @@ class _Shortlist:
 
 
 class Selector:
-    def __init__(self, definition: Ai, market: Market, mapper: Mapper) -> None:
+    def __init__(
+        self, definition: Ai, market: Market, mapper: Mapper, archive: Archive | None = None
+    ) -> None:
         self.definition, self.market, self._mapper = definition, market, mapper
+        self.archive = archive
         names = {definition.family, definition.id}
         self.overrides = Overrides.of(market, names)
         self.disruptions = Disruptions(market, names, definition.missing_close_disrupts)
         self.scorer = Scorer(market, definition.scoring, mapper)
         self._rules, self._universe = definition.selection, universe_of(market)
+        self.annals = Annals.of_equities(market, archive, [definition], _TABLES_READ, self._funds())
 
     def targets(self, day: np.datetime64, members: Collection[str]) -> Targets:
+        scored_on = max(day, as_day(self._rules.backcast_list))
+        entry = self.annals.entry(scored_on, day, sorted(members), self.scorer.digest(scored_on))
+        decided = functools.cache(lambda: self._decided(day, members))
+        weights, notices = entry.once(lambda: [decided()[0], as_stored(decided()[2])])
+        selections = entry.rows(lambda: {"selections": decided()[1]})
+        return Targets(weights, selections, [*self.scorer.notices, *from_stored(notices)])
+
+    def _decided(
+        self, day: np.datetime64, members: Collection[str]
+    ) -> tuple[Weights, pl.DataFrame, list[Notice]]:
         listed = self._backcast(day) if day < as_day(self._rules.backcast_list) else self._shortlist(day)
         cascade, snapshot, equities = listed.cascade, listed.lines.snapshot, self.market.equities
         disrupted = self.disruptions.on(session_by(day), self._names(snapshot, cascade.standing))
@@ -96,7 +123,7 @@ class Selector:
         table = selections_table(
             self.definition.id, [Judged(day, snapshot.securities, verdicts)], RULES, equities
         )
-        return Targets({name: weight for name, weight in by_name.items() if weight > 0}, table, notices)
+        return {name: weight for name, weight in by_name.items() if weight > 0}, table, notices
 
     def _shortlist(self, day: np.datetime64) -> _Shortlist:
         rules, lines = self._rules, Companies(self._universe.on(day), self.overrides)
@@ -210,6 +237,12 @@ class Selector:
         rates = self._universe.rates("USD")[:, window][self.market.currency_codes[snapshot.securities]].T
         closes = prices.on("close", window, snapshot.securities) * rates
         return closes.min(axis=0, initial=np.inf, where=prices.on(AGE, window, snapshot.securities) == 0)
+
+    def _funds(self) -> list[str | None]:
+        """The Treasury ETF and its successors, which are looked for among the securities of all years."""
+        successors = ([row.text] for row in self.overrides.rows if row.kind == "successor")
+        codes = (find_security(self.market, names) for names in (self.definition.weighting.etf, *successors))
+        return [None if code is None else self.market.equities.ids[code] for code in codes]
 
     def _etf(self, day: np.datetime64, remainder: float) -> int:
         names = self.definition.weighting.etf

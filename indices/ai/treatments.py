@@ -18,7 +18,6 @@ from indexcast.indices.screening.overrides import Overrides
 from indexcast.kernels.actions import PLACEHOLDER_PRICE
 from indexcast.market.actions import REMOVAL_KINDS, in_order
 from indexcast.market.calendars import Dates, as_day
-from indexcast.market.history import NEVER
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.schema import FILE, ROW
@@ -36,9 +35,11 @@ class Treatments:
         self.held: set[str] = set()
         self.spells: list[Spell] = []
         self.notices: list[Notice] = []
+        self.announced: list[Row] = []  # the terms of ad-hoc events, which act before their ex-dates
         self._market, self._rebalancing_days = market, rebalancing_days
         self._ids: list[str] = market.equities.ids.to_list()
-        self._gone: dict[str, np.datetime64] = {}
+        self._gone: set[str] = set()
+        self._taken_out: dict[str, np.datetime64] = {}  # those of them whom the committee removed, and when
         self._successors: dict[str, str] = {}
         self._by_committee = {(row.security, row.date) for row in overrides.removals()}
         self._guests: set[str] = set()  # outside acquirers, held for a notice period
@@ -78,7 +79,7 @@ class Treatments:
 
     def gone(self, selection: np.datetime64) -> set[str]:
         """Those removed so far. One that the committee took out may come back at a later selection."""
-        return {name for name, day in self._gone.items() if day > selection}
+        return self._gone - {name for name, day in self._taken_out.items() if day <= selection}
 
     def successor_of(self, name: str) -> str:
         return self._successors.get(name, name)
@@ -86,6 +87,13 @@ class Treatments:
     def _changed(self, first: np.datetime64) -> None:
         self._ever_held |= self.held
         self.spells.append(Spell(first, sorted(self.held)))
+
+    def _mark_gone(self, name: str, taken_out_on: np.datetime64 | None) -> None:
+        self._gone.add(name)
+        if taken_out_on is None:
+            self._taken_out.pop(name, None)
+        else:
+            self._taken_out[name] = taken_out_on
 
     def _later(self, day: np.datetime64, treat: Treat, row: Row) -> None:
         heapq.heappush(self._queue, (day, next(self._turn), treat, row))
@@ -111,6 +119,8 @@ class Treatments:
                 self._later(as_day(row["ex_date"]), self._spin_off, row)
             elif (day := announced.pop(self._ids[row["security"]], None)) is not None:
                 self._later(session_after(day, 1), self._give_notice, row)
+                names = {key: self._ids[row[key]] if row[key] >= 0 else None for key in ("security", "other")}
+                self.announced.append(row | names | {FILE: None, ROW: None})
             else:
                 self._later(as_day(row["ex_date"]), self._remove, row)
         if announced:
@@ -143,7 +153,7 @@ class Treatments:
 
     def _remove(self, day: np.datetime64, row: Row) -> None:
         name = self._ids[row["security"]]
-        self._gone[name] = day if (row["security"], day) in self._by_committee else NEVER
+        self._mark_gone(name, day if (row["security"], day) in self._by_committee else None)
         if name not in self.held:
             return
         self.held.remove(name)
@@ -164,7 +174,7 @@ class Treatments:
             return
         self._acquirers_price(day, row)
         self._exchange(day, row, row["ratio"], cash=row["amount"] or 0.0)
-        self._gone[name] = NEVER
+        self._mark_gone(name, None)
         self._guests.add(acquirer)
         self._later(effective, self._sell_guest, {"security": row["other"], FILE: row[FILE], ROW: row[ROW]})
 

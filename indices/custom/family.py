@@ -5,31 +5,34 @@ from dataclasses import replace
 
 from indexcast.indices.custom import lists, selection
 from indexcast.indices.custom.definition import CustomDefinition
-from indexcast.indices.custom.planner import OVERRIDES_USED, Planner, basket_of
+from indexcast.indices.custom.planner import OVERRIDES_USED, Planner
+from indexcast.indices.custom.resuming import reviewed
 from indexcast.indices.engine.calculate import calculate
 from indexcast.indices.families import Family
-from indexcast.indices.outcome import Outcome
+from indexcast.indices.outcome import Archive, Outcome
 from indexcast.market.inputs import BOND_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Problem
 from indexcast.market.tasks import Mapper
 
 
-def _calculate(definitions: Sequence[CustomDefinition], market: Market, mapper: Mapper) -> Iterator[Outcome]:
+def _calculate(
+    definitions: Sequence[CustomDefinition], market: Market, mapper: Mapper, archive: Archive | None = None
+) -> Iterator[Outcome]:
     planner, baskets = Planner(market, mapper), []
     for definition in definitions:
         try:
-            drafted = planner.draft(definition)
-            baskets.append(basket_of(definition, drafted, planner.actions(definition)))
+            basket, about_reviews, selections = reviewed(definition, planner, market, archive)
         except InputError as error:
             yield Outcome(failures={definition.id: error.problems})
             continue
-        notices = [replace(notice, index=definition.id) for notice in drafted.notices]
-        notices += planner.overrides(definition).notices(market, definition.id, OVERRIDES_USED)
+        baskets.append(basket)
+        notices = [replace(notice, index=definition.id) for notice in about_reviews]
         yield Outcome(
-            tables={"selections": planner.members(definition).record(definition.id)}, notices=notices
+            notices=notices + planner.overrides(definition).notices(market, definition.id, OVERRIDES_USED)
         )
-    yield from calculate(market, baskets, mapper)
+        yield from selections
+    yield from calculate(market, baskets, mapper, archive)
 
 
 def _lacks(definition: CustomDefinition, market: Market) -> list[Problem]:
@@ -49,6 +52,8 @@ FAMILY = Family(
     CustomDefinition,
     _calculate,
     _lacks,
+    resume=_calculate,
     rules=selection.RULES | lists.RULES,
     ignores=BOND_INPUTS | THEME_INPUTS,
+    rests_on_others=lambda definition: bool(definition.selection and definition.selection.universe),
 )

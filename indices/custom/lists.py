@@ -99,20 +99,20 @@ def listed_members(definition: CustomDefinition, universe: Universe, mapper: Map
     )
 
 
-def on_list(market: Market, name: str, candidates: Candidates) -> tuple[Flags, list[Notice]]:
-    """Whether each candidate is on the list that stands on its selection day."""
+def on_list(
+    market: Market, name: str, candidates: Candidates, first: np.datetime64
+) -> tuple[Flags, list[Notice]]:
+    """Whether each candidate is on the list that stands on its selection day. ``first`` is the index's."""
     rows = rows_of(market, name)
     row_dates, codes = rows["date"].to_numpy(), rows["code"].to_numpy()
-    if row_dates[0] > candidates.days[0]:
-        cause = (
-            f"the first list {name!r} is of {row_dates[0]}, after the first selection on {candidates.days[0]}"
-        )
+    if row_dates[0] > first:
+        cause = f"the first list {name!r} is of {row_dates[0]}, after the first selection on {first}"
         raise InputError(Problem(cause, "Add an earlier list, or start later", "composition"))
-    stops = np.searchsorted(row_dates, candidates.days, side="right")
+    stops = np.searchsorted(row_dates, np.insert(candidates.days, 0, first), side="right")
     starts = np.searchsorted(row_dates, row_dates[stops - 1])
-    lists = zip(candidates.reviews(), starts, stops, strict=True)
+    lists = zip(candidates.reviews(), starts[1:], stops[1:], strict=True)
     listed = np.concatenate(
-        [np.isin(candidates.securities[part], codes[first:stop]) for part, first, stop in lists]
+        [np.isin(candidates.securities[part], codes[start:stop]) for part, start, stop in lists]
     )
     unpriced = (
         rows[starts[0] : stops[-1]]
@@ -125,7 +125,7 @@ def on_list(market: Market, name: str, candidates: Candidates) -> tuple[Flags, l
     ]
 
 
-def _selections(candidates: Candidates, effective: Dates, index: str) -> pl.DataFrame:
+def _selections(candidates: Candidates, effective: Dates, index: str, numbers: slice) -> pl.DataFrame:
     """A row for each member of each list, and for each member of the list before that it drops."""
     universe = candidates.universe
     reviews = np.repeat(np.arange(effective.size), np.diff(candidates.offsets))
@@ -137,7 +137,8 @@ def _selections(candidates: Candidates, effective: Dates, index: str) -> pl.Data
     cascade = Cascade(RULES, reviews.size)
     cascade.require("off_list", np.insert(np.ones(listed.size, np.bool_), places, False))
     cascade.decide("composition", True)
-    judged = Judged(effective[reviews], securities.astype(np.int32), cascade.verdicts)
+    rows = np.flatnonzero(np.isin(reviews, np.arange(effective.size)[numbers]))
+    judged = Judged(effective[reviews[rows]], securities[rows].astype(np.int32), cascade.verdicts.only(rows))
     return selections_table(index, [judged], RULES, universe.equities)
 
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,18 +16,25 @@ from indexcast.market.history import stamps
 from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Notice, Problem
 
 
+class Since(NamedTuple):
+    """So many ``reviews`` are made already. The last of them took ``ranked`` by their rank."""
+
+    reviews: int = 0
+    ranked: tuple[int, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Members:
     """``rows`` are the chosen among ``candidates``, ascending. ``ranks`` and ``given`` go with ``rows``.
 
     ``ranks`` count from 0 among the members. ``given`` are stated weights, or in reviews that are not
-    ``by_weight`` shares. ``record`` makes the rows of ``selections`` for an index's id.
+    ``by_weight`` shares. ``record`` makes the rows of ``selections`` for an index's id and some reviews.
     """
 
     candidates: Candidates
     rows: Longs
     effective: Dates
-    record: Callable[[str], pl.DataFrame]
+    record: Callable[[str, slice], pl.DataFrame]
     notices: tuple[Notice, ...] = ()
     ranks: Longs | None = None
     given: Floats | None = None
@@ -40,6 +47,11 @@ class Members:
     @functools.cached_property
     def securities(self) -> Ints:
         return self.candidates.securities[self.rows]
+
+    def ranked(self, review: int) -> Ints:
+        """Those whom it took by their rank, and whom the next one's buffer favours."""
+        rows = slice(*self.offsets[review : review + 2])
+        return self.securities[:0] if self.ranks is None else self.securities[rows][self.ranks[rows] >= 0]
 
     def without_removed(self, actions: pl.DataFrame, fixed: Dates) -> "Members":
         """Leave out those removed between their last quote before the selection and the day ``fixed``.

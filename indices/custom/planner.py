@@ -9,13 +9,14 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
 from indexcast.indices.custom.candidates import Candidates
 from indexcast.indices.custom.dates import review_days
 from indexcast.indices.custom.definition import CustomDefinition, Selection
 from indexcast.indices.custom.lists import list_names, listed_members, on_list
-from indexcast.indices.custom.members import Members, refuse
+from indexcast.indices.custom.members import Members, Since, refuse
 from indexcast.indices.custom.parents import Parent
 from indexcast.indices.custom.selection import Screened, choose, screen
 from indexcast.indices.custom.weighting import Draft, draft, limited, shape_of
@@ -32,6 +33,7 @@ T = TypeVar("T")
 
 OVERRIDES_USED = ("include", "exclude", "remove")
 _KEPT_PER_STAGE = 4
+_THE_START = Since()
 _COUNT_KEYS = {"top", "buffer", "keep_count"}
 
 
@@ -50,39 +52,43 @@ class Planner:
         overrides = self.overrides(definition)
         return self._once("actions", overrides, lambda: overrides.actions(self._market))
 
-    def draft(self, definition: CustomDefinition) -> Draft:
-        key = self._members_key(definition), shape_of(definition.weighting)
+    def draft(self, definition: CustomDefinition, since: Since = _THE_START) -> Draft:
+        key = self._members_key(definition), shape_of(definition.weighting), since
         own = self.actions(definition)
-        actions = self._market.actions if own is None else own
+        actions = self._market.rare_actions if own is None else own
         return self._once(
-            "draft", key, lambda: draft(self.members(definition), definition.weighting, actions)
+            "draft", key, lambda: draft(self.members(definition, since), definition.weighting, actions)
         )
 
-    def members(self, definition: CustomDefinition) -> Members:
-        return self._once("members", self._members_key(definition), lambda: self._members(definition))
+    def members(self, definition: CustomDefinition, since: Since = _THE_START) -> Members:
+        key = self._members_key(definition), since
+        return self._once("members", key, lambda: self._members(definition, since))
 
-    def _members(self, definition: CustomDefinition) -> Members:
+    def _members(self, definition: CustomDefinition, since: Since) -> Members:
         rules, remainder = definition.selection, definition.weighting.remainder
         if rules is None:
             members = listed_members(definition, universe_of(self._market), self._mapper)
             listed = members.rows[members.securities == self._code_of(remainder)]
             refuse(members.candidates, listed, "the remainder asset is also a member", "Take it off the list")
             return members
-        candidates, effective = self._once(
-            "candidates", _dates_key(definition), lambda: self._listed(definition)
+        candidates, effective, first = self._once(
+            "candidates", (_dates_key(definition), since.reviews), lambda: self._listed(definition, since)
         )
+        key = self._screens_key(definition), since.reviews
         screened, given = self._once(
-            "screened", self._screens_key(definition), lambda: self._screened(definition, rules, candidates)
+            "screened", key, lambda: self._screened(definition, rules, candidates, first)
         )
-        return choose(screened, rules, effective, given)
+        return choose(screened, rules, effective, given, since)
 
-    def _listed(self, definition: CustomDefinition) -> tuple[Candidates, Dates]:
+    def _listed(self, definition: CustomDefinition, since: Since) -> tuple[Candidates, Dates, np.datetime64]:
+        """Of the reviews that are left, with their rebalance days, and the very first selection day."""
         selected, effective = review_days(definition, self._market.prices.days)
         terms = definition.currencies[0], definition.calendar, self._mapper
-        return Candidates.listed(universe_of(self._market), selected, *terms), effective
+        candidates = Candidates.listed(universe_of(self._market), selected[since.reviews :], *terms)
+        return candidates, effective[since.reviews :], selected[0]
 
     def _screened(
-        self, definition: CustomDefinition, rules: Selection, candidates: Candidates
+        self, definition: CustomDefinition, rules: Selection, candidates: Candidates, first: np.datetime64
     ) -> tuple[Screened, Floats | None]:
         scheme, source = definition.weighting.scheme, rules.universe
         in_universe, given, notices = None, None, list[Notice]()
@@ -92,7 +98,7 @@ class Planner:
                 raise InputError(
                     Problem(cause, "Set scheme under [weighting], or make the list an index and name that")
                 )
-            in_universe, notices = on_list(self._market, source, candidates)
+            in_universe, notices = on_list(self._market, source, candidates, first)
         elif source is not None:
             parent = self._once(
                 "parent", repr(source), lambda: Parent.calculated(source, self._market, self._mapper)

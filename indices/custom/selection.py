@@ -10,7 +10,7 @@ import polars as pl
 from indexcast.indices.custom.candidates import Candidates
 from indexcast.indices.custom.definition import Selection
 from indexcast.indices.custom.expression import ExpressionError, columns_in, compile_condition
-from indexcast.indices.custom.members import Members, remark
+from indexcast.indices.custom.members import Members, Since, remark
 from indexcast.indices.screening.cascade import Cascade, Judged, selections_table
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.indices.screening.ranking import order_by
@@ -73,10 +73,10 @@ def screen(
 
     ranked_by = rules.rank_by if rules.top or rules.one_per_company else None
     used = {ranked_by, *columns_in(rules.where or "TRUE")}
-    if "float_cap" in used and (cascade.standing & candidates.float_is_assumed).any():
-        notices.append(
-            Notice("no_free_float", "Where the free float is not known, the selection uses full caps.")
-        )
+    if "float_cap" in used:
+        message = "Where the free float is not known, the selection uses full caps."
+        days = candidates.dates[np.flatnonzero(cascade.standing & candidates.float_is_assumed)[:1]]
+        notices += [Notice("no_free_float", message, date=day) for day in days.tolist()]
     if rules.where is not None:
         notices += _require_condition(cascade, candidates, rules.where)
     for column in dict.fromkeys(filter(None, (ranked_by, weighted_by))):
@@ -95,14 +95,16 @@ def screen(
     return Screened(candidates, cascade, keys, tuple(notices))
 
 
-def choose(screened: Screened, rules: Selection, effective: Dates, given: Floats | None) -> Members:
+def choose(
+    screened: Screened, rules: Selection, effective: Dates, given: Floats | None, since: Since
+) -> Members:
     """Take the first ``top`` of each review. ``given`` are the candidates' weights in a parent index."""
     candidates, cascade = screened.candidates, screened.cascade.copy()
     notices, ranks = list(screened.notices), None
     if rules.top is None:
         cascade.decide("eligible", True)
     else:
-        ranks = _apply_count(screened, rules, rules.top, cascade)
+        ranks = _apply_count(screened, rules, rules.top, cascade, since)
     rows = np.flatnonzero(cascade.verdicts.selected)
 
     counts = np.diff(np.searchsorted(rows, candidates.offsets))
@@ -120,8 +122,8 @@ def choose(screened: Screened, rules: Selection, effective: Dates, given: Floats
             )
         ]
 
-    def record(index: str) -> pl.DataFrame:
-        reviews = zip(candidates.days, candidates.reviews(), strict=True)
+    def record(index: str, numbers: slice) -> pl.DataFrame:
+        reviews = list(zip(candidates.days, candidates.reviews(), strict=True))[numbers]
         judged = [
             Judged(day, candidates.securities[part], cascade.verdicts.only(part)) for day, part in reviews
         ]
@@ -139,14 +141,15 @@ def choose(screened: Screened, rules: Selection, effective: Dates, given: Floats
     )
 
 
-def _apply_count(screened: Screened, rules: Selection, top: int, cascade: Cascade) -> Longs:
+def _apply_count(screened: Screened, rules: Selection, top: int, cascade: Cascade, since: Since) -> Longs:
     """Decide the standing by rank. Returns each member's place among the ranked members, or else -1."""
     candidates = screened.candidates
     enter, leave = rules.buffer or (top, top)
     chosen, was_member = np.zeros((2, len(candidates)), np.bool_)
     ranks, places = np.full(len(candidates), np.nan), np.full(len(candidates), -1)
     is_member = np.zeros(candidates.universe.count, np.bool_)
-    for review, ranking in enumerate(screened.rankings):
+    is_member[list(since.ranked)] = True
+    for review, ranking in enumerate(screened.rankings, since.reviews):
         rank = np.arange(1, ranking.size + 1)
         held = is_member[candidates.securities[ranking]]
         taken = rank <= top if review == 0 else np.where(held, rank <= leave, rank <= enter)
@@ -161,7 +164,8 @@ def _apply_count(screened: Screened, rules: Selection, top: int, cascade: Cascad
     if rules.buffer is None:
         cascade.decide("top", chosen, ranks, top)
         return places
-    cascade.decide("top", chosen, ranks, top, among=np.arange(len(candidates)) < candidates.offsets[1])
+    if not since.reviews:
+        cascade.decide("top", chosen, ranks, top, among=np.arange(len(candidates)) < candidates.offsets[1])
     cascade.decide("buffer_exit", chosen, ranks, leave, among=was_member & (chosen == (ranks <= leave)))
     cascade.decide("buffer_entry", chosen, ranks, enter, among=~was_member & (chosen == (ranks <= enter)))
     cascade.decide("count", chosen, ranks, top)

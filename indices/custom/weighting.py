@@ -74,13 +74,7 @@ def draft(members: Members, weighting: Weighting, actions: pl.DataFrame) -> Draf
         amounts = candidates.index_shares(scheme)[rows]
         cause = f"the member has no {scheme} by this day"
         refuse(candidates, rows[~(amounts > 0)], cause, "Add its shares, above zero", "shares")
-        assumed = rows[candidates.float_is_assumed[rows]] if scheme == "float_cap" else rows[:0]
-        if assumed.size == rows.size:
-            notices.append(Notice("no_free_float", "No member has a free float, so full caps are used."))
-        else:
-            notices += remark(
-                candidates, assumed, "no_free_float", "It has no free float, so all its shares count."
-            )
+        notices += _about_free_floats(members) if scheme == "float_cap" else []
 
     counts = np.diff(members.offsets)
     if by_weight.any():
@@ -98,6 +92,19 @@ def draft(members: Members, weighting: Weighting, actions: pl.DataFrame) -> Draf
         sizes = np.where(in_shares, amounts * candidates.numbers("close")[rows], amounts)
     groupings = {column: _grouping(members, column, notices) for column in _grouped_by(weighting)}
     return Draft(plan, sizes, groupings, _codes(members, _named_in(weighting)), tuple(notices))
+
+
+def _about_free_floats(members: Members) -> list[Notice]:
+    candidates, is_assumed = members.candidates, members.candidates.float_is_assumed[members.rows]
+    if not is_assumed.any():
+        return []
+    none_known = np.logical_and.reduceat(is_assumed, members.offsets[:-1])
+    named = members.rows[is_assumed & ~np.repeat(none_known, np.diff(members.offsets))]
+    message = "No member has a free float, so full caps are used."
+    return [
+        *(Notice("no_free_float", message, date=day) for day in candidates.days[none_known][:1].tolist()),
+        *remark(candidates, named, "no_free_float", "It has no free float, so all its shares count."),
+    ]
 
 
 def limited(drafted: Draft, weighting: Weighting) -> Plan:

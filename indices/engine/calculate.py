@@ -14,8 +14,9 @@ from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.member_warnings import member_warnings
 from indexcast.indices.engine.plan import Basket, Resumption
 from indexcast.indices.engine.rebalances import rebalance_tables
+from indexcast.indices.engine.resuming import Past
 from indexcast.indices.engine.series_warnings import series_notices
-from indexcast.indices.outcome import ALL_TIME, VARIANT, Outcome, Period, Series, labels_of
+from indexcast.indices.outcome import ALL_TIME, VARIANT, Archive, Outcome, Period, Series, labels_of
 from indexcast.kernels.divisors import Items
 from indexcast.market.market import Market
 from indexcast.market.problems import InputError, Notice, Problem
@@ -37,10 +38,6 @@ class Calculated:
     def accounts(self) -> list[EquityAccount]:
         return [cast(EquityAccount, one.account) for one in self.series]
 
-    @property
-    def is_standard(self) -> bool:
-        return self.basket.method.formula == "standard"
-
     @functools.cached_property
     def items(self) -> list[Items]:
         by_security = self._first_members <= MOST_ITEMISED_MEMBERS
@@ -55,15 +52,35 @@ class Calculated:
 
 
 def calculate(
-    market: Market, baskets: Sequence[Basket], mapper: Mapper, engine: Engine | None = None
+    market: Market,
+    baskets: Sequence[Basket],
+    mapper: Mapper,
+    archive: Archive | None = None,
+    engine: Engine | None = None,
 ) -> Iterator[Outcome]:
-    """An outcome for each basket."""
-    for calculated in calculate_series(engine or Engine(market), baskets, mapper):
-        outcome = Outcome(calculated.series, failures=calculated.failures)
-        for part in (*tabulate_rebalances([calculated], ALL_TIME), *tabulate_days([calculated], ALL_TIME)):
-            outcome.tables |= part.tables
-            outcome.notices += part.notices
-        yield outcome
+    """First an outcome with every series and failure, then the tables, year by year.
+
+    The years that are as in the ``archive``'s parent are taken from it.
+    """
+    if not baskets:
+        return
+    engine, past = engine or Engine(market), Past(market, baskets, archive)
+    calculated = list(calculate_series(engine, past.resumed_baskets(), mapper))
+    if any(one.failures for one in calculated):
+        # A failed index has no rows in any year, so these years are neither the parent's nor fit to be kept.
+        calculated = list(calculate_series(engine, baskets, mapper)) if past.kept else calculated
+        past = Past(market, baskets, None)
+
+    def anew(basket: Basket) -> list[Series]:
+        return next(calculate_series(engine, [basket], mapper)).series
+
+    failures = {index: problems for one in calculated for index, problems in one.failures.items()}
+    yield Outcome(past.whole([one.series for one in calculated], anew), failures=failures)
+    yield Outcome(kept=[year.key for year in past.kept if year.key])
+    for year in past.left:
+        yield from tabulate_rebalances(calculated, year)
+        yield from tabulate_days(calculated, year)
+        past.remember(year, [series for one in calculated for series in one.series])
 
 
 def calculate_series(engine: Engine, baskets: Sequence[Basket], mapper: Mapper) -> Iterator[Calculated]:
@@ -81,7 +98,7 @@ def calculate_series(engine: Engine, baskets: Sequence[Basket], mapper: Mapper) 
 def tabulate_rebalances(baskets: Sequence[Calculated], period: Period) -> Iterator[Outcome]:
     """The last period has these tables even if they are empty."""
     # Only under the standard formula do a basket's variants differ in their shares.
-    holding = [own for one in baskets for own in one.accounts[: None if one.is_standard else 1]]
+    holding = [own for one in baskets for own in one.accounts if own.is_standard or own is one.accounts[0]]
     due = [own for own in holding if own.rebalances[period.among(own.rebalances)].size]
     if due or (holding and period.stop == ALL_TIME.stop):
         yield Outcome(tables=rebalance_tables(due or holding[:1], period), periods=[period])

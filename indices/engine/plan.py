@@ -68,6 +68,25 @@ class Plan:
             ),
         )
 
+    @classmethod
+    def joined(cls, plans: Sequence["Plan"]) -> "Plan":
+        """One after another. If there are several, each must say when its reviews are ``selected``."""
+        if len(plans) == 1:
+            return plans[0]
+        columns = {name: np.concatenate([getattr(one, name) for one in plans]) for name in vars(plans[0])}
+        sizes = np.concatenate([[0], *(np.diff(one.offsets) for one in plans)])
+        return cls(**columns | {"offsets": sizes.cumsum()})
+
+    def part(self, reviews: slice) -> "Plan":
+        first, stop, _ = reviews.indices(self.effective.size)
+        rows, selected = (
+            slice(*self.offsets[[first, stop]]),
+            None if self.selected is None else self.selected[reviews],
+        )
+        by_review = self.fixed[reviews], self.effective[reviews], self.by_weight[reviews]
+        offsets = self.offsets[first : stop + 1] - rows.start
+        return Plan(*by_review, offsets, self.securities[rows], self.amounts[rows], selected)
+
     def review(self, number: int) -> Review:
         rows = slice(*self.offsets[number : number + 2])
         days = self.fixed[number], self.effective[number]

@@ -41,7 +41,9 @@ class Members:
     def __init__(
         self, universe: Universe, overrides: Overrides, method: Method, state: Arrays | None = None
     ) -> None:
-        self.standing: Standing = state["standing"].copy() if state else np.zeros(universe.count, np.int16)
+        self.standing: Standing = np.zeros(universe.count, np.int16)
+        if state:
+            self.standing[state["securities"]] = state["standing"]
         failed_on = universe.written_off_on if method.insolvent_stay_while_priced else universe.insolvent_on
         self.gone_on = np.minimum(universe.removed_on, failed_on)
         for removal in overrides.removals():
@@ -51,7 +53,12 @@ class Members:
         self._applied = int(state["spin_offs"][0]) if state else 0
 
     def state(self) -> Arrays:
-        return {"standing": self.standing.copy(), "spin_offs": np.array([self._applied])}
+        securities = np.flatnonzero(self.standing).astype(np.int32)
+        return {
+            "securities": securities,
+            "standing": self.standing[securities],
+            "spin_offs": np.array([self._applied]),
+        }
 
     def advance(self, day: np.datetime64) -> list[int]:
         """Move on to the day's close, and return the spin-offs of members on the way."""

@@ -4,50 +4,21 @@ Nothing looks ahead, so a period whose data is unchanged, with all before it, ha
 Levels resume from the end of a year. Reviews also resume from the end of any month of the last year.
 """
 
-import itertools
-import json
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from indexcast.indices.annals import Entry, as_array, from_array, kept_states
 from indexcast.indices.engine.plan import Position, Resumption, Review, Variant
-from indexcast.indices.outcome import ALL_TIME, Archive, Period
+from indexcast.indices.outcome import Archive
+from indexcast.indices.periods import Periods
 from indexcast.market.market import Market
-from indexcast.market.objects import Arrays, digest_of
-from indexcast.market.period_ends import month_digests, month_starts, year_end_digests
+from indexcast.market.objects import Arrays
 
-_TABLES_READ = ("securities", "shares", "fx", "withholding", "overrides", "disruptions")
-
-
-class Periods(NamedTuple):
-    """The years of the prices, and the months of the last. The very first and last are open-ended."""
-
-    years: list[Period]
-    months: list[Period]
-
-    @classmethod
-    def of(cls, market: Market) -> "Periods":
-        firsts = [
-            block.days[0].astype("datetime64[Y]").astype("datetime64[D]") for block in market.prices.blocks
-        ]
-        years = _between(ALL_TIME.first, firsts[1:])
-        return cls(years, _between(years[-1].first, list(month_starts(market.prices.days)[1:])))
-
-    def keyed(self, market: Market, rules: str) -> "Periods":
-        """``rules`` is a hash of the definitions. A period gets a key once it and a whole year have ended."""
-        years = [digest_of(rules, data) for data in year_end_digests(market, _TABLES_READ).values()]
-        months = [digest_of(years[-1], data) for data in month_digests(market, _TABLES_READ)] if years else []
-        return Periods(_with_keys(self.years, years), _with_keys(self.months, months))
-
-
-def _between(first: np.datetime64, cuts: list[np.datetime64]) -> list[Period]:
-    return list(map(Period, [first, *cuts], [*cuts, ALL_TIME.stop]))
-
-
-def _with_keys(periods: list[Period], keys: list[str]) -> list[Period]:
-    return [period._replace(key=key) for period, key in itertools.zip_longest(periods, keys)]
+TABLES_READ = ("securities", "shares", "fx", "withholding", "overrides", "disruptions")
 
 
 @dataclass(frozen=True)
@@ -78,7 +49,7 @@ class Reviewed:
                 for at, state in enumerate(self.passes.values())
                 for name, array in state.items()
             },
-            "listing": _as_array(listing),
+            "listing": as_array(listing),
             "days": np.array([(one.fixed, one.effective, one.selected) for one in reviews], "datetime64[D]"),
             "securities": np.concatenate([np.empty(0, np.int32), *(one.securities for one in reviews)]),
             "amounts": np.concatenate([np.empty(0), *(one.amounts for one in reviews)]),
@@ -86,7 +57,7 @@ class Reviewed:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Reviewed":
-        listing, days, row = json.loads(arrays["listing"].tobytes()), iter(arrays["days"]), 0
+        listing, days, row = from_array(arrays["listing"]), iter(arrays["days"]), 0
         reviews: dict[str, list[Review]] = {name: [] for name in listing["reviews"]}
         for name, own in listing["reviews"].items():
             for (size, by_weight), (fixed, effective, selected) in zip(own, days, strict=False):
@@ -125,12 +96,12 @@ class YearEnd:
             ]
             for name, (started, (positions, first_members)) in self.baskets.items()
         }
-        return self.reviewed.as_arrays() | {"figures": _as_array(figures)}
+        return self.reviewed.as_arrays() | {"figures": as_array(figures)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "YearEnd":
         baskets = {}
-        for name, (started, first_members, variants) in json.loads(arrays["figures"].tobytes()).items():
+        for name, (started, first_members, variants) in from_array(arrays["figures"]).items():
             positions = {Variant(*variant): Position(*position) for variant, position in variants}
             baskets[name] = Standing(np.datetime64(started), Resumption(positions, first_members))
         return cls(Reviewed.from_arrays(arrays), baskets)
@@ -144,22 +115,19 @@ class Start(NamedTuple):
     months: int = 0
 
     @classmethod
-    def latest(cls, periods: Periods, archive: Archive) -> "Start":
+    def latest(cls, periods: Periods, market: Market, archive: Archive) -> "Start":
         for years in range(len(periods.years) - 1, 0, -1):
-            if arrays := archive.recall(periods.years[years - 1].key):
-                year_end = YearEnd.from_arrays(arrays)
+            if states := kept_states([Entry(periods.years[years - 1], archive, market)]):
+                year_end = YearEnd.from_arrays(states[0])
                 break
         else:
             return cls()
-        reviewed, months = year_end.reviewed, 0
-        while years == len(periods.years) - 1 and (arrays := archive.recall(periods.months[months].key)):
-            reviewed, months = reviewed.followed_by(Reviewed.from_arrays(arrays)), months + 1
-        return cls(replace(year_end, reviewed=reviewed), years, months)
+        in_last_year = periods.months if years == len(periods.years) - 1 else []
+        months = kept_states(Entry(month, archive, market) for month in in_last_year)
+        reviewed = functools.reduce(
+            Reviewed.followed_by, map(Reviewed.from_arrays, months), year_end.reviewed
+        )
+        return cls(replace(year_end, reviewed=reviewed), years, len(months))
 
     def first_unreviewed(self, periods: Periods) -> np.datetime64:
         return (periods.months[self.months] if self.months else periods.years[self.years]).first
-
-
-def _as_array(document: Any) -> Any:
-    """JSON gives a float back bit for bit."""
-    return np.frombuffer(json.dumps(document).encode(), np.uint8)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from indexcast.indices.annals import Entry
 from indexcast.indices.engine.calculate import (
     Calculated,
     calculate_series,
@@ -24,13 +25,14 @@ from indexcast.indices.engine.calculate import (
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan
 from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Period, Series
+from indexcast.indices.periods import Periods
 from indexcast.indices.screening.assumptions import rebased
 from indexcast.indices.screening.cascade import Judged, selections_of
 from indexcast.indices.screening.definition import BenchmarkDefinition
 from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
 from indexcast.indices.screening.overrides import Overrides
 from indexcast.indices.screening.planning import Planned, Progress, Reviews
-from indexcast.indices.screening.resuming import Periods, Reviewed, Standing, Start, YearEnd
+from indexcast.indices.screening.resuming import TABLES_READ, Reviewed, Standing, Start, YearEnd
 from indexcast.market.market import Market
 from indexcast.market.objects import Arrays
 from indexcast.market.problems import InputError, Notice, Problem
@@ -61,19 +63,19 @@ def calculate_baskets(
     definitions = [definition for sharing in request.baskets.values() for definition in sharing]
     # An overlay needs its whole series.
     archive = None if any(definition.overlays for definition in definitions) else archive
-    periods = Periods.of(market)
-    if archive:
-        periods = periods.keyed(market, archive.digest_of(definitions))
-    start = Start.latest(periods, archive) if archive else Start()
+    periods = Periods.of_equities(market, archive.digest_of(definitions) if archive else None, TABLES_READ)
+    start = Start.latest(periods, market, archive) if archive else Start()
     run = _Run(rulebook, request, market, mapper, start.first_unreviewed(periods), start.earlier)
     if run.failures:
         # A failed index has no rows in any year, so these years are neither the parent's nor fit to be kept.
         run = _Run(rulebook, request, market, mapper, ALL_TIME.first, None) if start.earlier else run
-        periods, start = Periods.of(market), Start()
+        periods, start = Periods.of(market.prices.days), Start()
 
     years, months = periods.years[start.years :], periods.months[start.months :]
     kept = (*periods.years[: start.years], *periods.months[: start.months])
     series, withheld = run.series()
+    if start.earlier:
+        series = [replace(one, kept_before=years[0].first) for one in series]
     yield Outcome(notices=run.notices, failures=run.failures)
     yield Outcome(series, periods=years, kept=[period.key for period in kept if period.key])
     for year in years:
@@ -89,10 +91,10 @@ def calculate_baskets(
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
         yield from tabulate_days(run.calculated, year, notices)
         if archive and year.key and (reached := run.year_end(year.stop)):
-            archive.remember(year.key, reached.as_arrays())
+            Entry(year, archive, market).remember(reached.as_arrays())
     for month in months:
         if archive and month.key and run.has_started(years[-1].first):
-            archive.remember(month.key, run.reviewed(month).as_arrays())
+            Entry(month, archive, market).remember(run.reviewed(month).as_arrays())
 
 
 class _Run:

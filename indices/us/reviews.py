@@ -64,7 +64,7 @@ class UsReviews:
         self._sessions_missed = (self._sessions_by - sessions[0])[first_positions]
         self._members = Members(universe, overrides, definition.method(), state)
         # The last ordinary review's universe.
-        self._base: Ints = state["base"] if state else np.empty(0, np.int32)
+        self._base: Ints = state["base_securities"] if state else np.empty(0, np.int32)
 
         enough_history = days[np.searchsorted(self._sessions_by[:-1], self._rules.min_history)]
         earliest = max(enough_history, first_day_of_shares(market))
@@ -163,7 +163,7 @@ class UsReviews:
         ranking = Ranking(lines.groups("company"), eligible, cap, adv)
         segments = self._segments(dates, lines, is_candidate, cascade, ranking)
         held = members.adjust(dates, lines, segments.standing, shares)
-        self.progress.note(dates, members.state() | {"base": self._base})
+        self.progress.note(dates, members.state() | {"base_securities": self._base})
         return Decided(dates, lines.anew(), is_candidate, eligible, adv, segments, held)
 
     def _screen(self, lines: Snapshot, adv: Floats) -> Cascade:

@@ -47,7 +47,7 @@ class Candidates(Companies):
         if earnings is None:
             return np.full(len(self.snapshot), np.nan)
         codes = universe.equities.codes(earnings["security"])
-        known = (codes >= 0) & (earnings["date"].to_numpy() <= day)
+        known = (codes >= 0) & (earnings["date"].to_numpy() <= day) & (universe.first_quote[codes] <= day)
         records = (
             earnings.filter(known)
             .with_columns(company=universe.on(day, codes[known]).groups(*COMPANY_COLUMNS))

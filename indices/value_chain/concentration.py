@@ -2,13 +2,16 @@
 
 import bisect
 import datetime as dt
-from collections.abc import Callable
+import functools
+from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from indexcast.indices.engine.plan import Review
-from indexcast.indices.outcome import Account
+from indexcast.indices.annals import Annals
+from indexcast.indices.engine.digests import Digests
+from indexcast.indices.engine.levels import Engine
+from indexcast.indices.engine.plan import Basket, Plan, Review
+from indexcast.indices.engine.trial import Trial
 from indexcast.indices.schedule import weekdays_before
 from indexcast.indices.value_chain.dates import MonthlyReview, monthly_reviews
 from indexcast.indices.value_chain.definition import Weighting
@@ -22,18 +25,18 @@ DAYS_IN_BREACH = 5
 
 
 def with_monthly_reviews(
-    rebalances: list[Review], account_of: Callable[[list[Review]], Account], rules: Weighting, market: Market
+    rebalances: list[Review], basket: Basket, rules: Weighting, engine: Engine, annals: Annals
 ) -> tuple[list[Review], list[Notice]]:
-    """One variant's whole plan. A cut changes later weights, so the account is then worked out anew."""
-    reviews, notices, last = list(rebalances), [], market.prices.days[-1]
-    start, account = as_day(reviews[0].effective), account_of(reviews)
-    for monthly in monthly_reviews(start, last):
+    """One variant's whole plan. A cut changes later weights, so they are then worked out anew."""
+    reviews, notices, market = list(rebalances), [], engine.market
+    start, digests = as_day(reviews[0].effective), Digests(market)
+    plan, trial = basket.plan, Trial(engine, basket)
+    for monthly in monthly_reviews(start, market.prices.days[-1]):
         window = [weekdays_before([monthly.review], count)[0] for count in range(DAYS_IN_BREACH)]
-        in_breach = (
-            _always_too_heavy(account, [day.astype(dt.date) for day in window], rules)
-            if window[-1] >= start
-            else []
-        )
+        if window[-1] < start:
+            continue
+        entry = annals.entry(monthly.review, basket.id, monthly, digests.of_plan(plan, [monthly.review + 1]))
+        in_breach = entry.once(functools.partial(_always_too_heavy, trial, window, rules))
         if not in_breach:
             continue
         if any(monthly.review <= as_day(review.effective) <= monthly.reweighting for review in reviews):
@@ -43,9 +46,10 @@ def with_monthly_reviews(
                 "monthly_reweighting",
                 f"it is cut to {rules.review_cut_to:.1%} on {monthly.reweighting}",
             )
-            review = _reweighting(monthly, account, in_breach, rules, market)
+            review = _reweighting(monthly, trial, in_breach, rules, market)
             bisect.insort(reviews, review, key=lambda each: as_day(each.effective))
-            account = account_of(reviews)
+            plan = Plan.of(reviews)
+            trial = Trial(engine, replace(basket, plan=plan))
         message = f"It closed above {rules.review_above:.1%} on five days running; {outcome}."
         notices += [
             Notice(kind, message, security=name, date=monthly.review.astype(dt.date)) for name in in_breach
@@ -53,10 +57,10 @@ def with_monthly_reviews(
     return reviews, notices
 
 
-def _always_too_heavy(account: Account, days: list[dt.date], rules: Weighting) -> list[str]:
+def _always_too_heavy(trial: Trial, days: list[np.datetime64], rules: Weighting) -> list[str]:
     heavy: set[str] | None = None
     for day in days:
-        held = _closing(account, day)
+        held = trial.closing(day)
         today = set(held["security"].filter(is_too_heavy(held["weight"].to_numpy(), rules)))
         heavy = today if heavy is None else heavy & today
         if not heavy:
@@ -65,9 +69,9 @@ def _always_too_heavy(account: Account, days: list[dt.date], rules: Weighting) -
 
 
 def _reweighting(
-    monthly: MonthlyReview, account: Account, in_breach: list[str], rules: Weighting, market: Market
+    monthly: MonthlyReview, trial: Trial, in_breach: list[str], rules: Weighting, market: Market
 ) -> Review:
-    held = _closing(account, monthly.review.astype(dt.date))
+    held = trial.closing(monthly.review)
     weights = cut_weights(
         held["weight"].to_numpy(), held["security"].is_in(in_breach).to_numpy(), rules, monthly.review
     )
@@ -77,7 +81,7 @@ def _reweighting(
         )
 
     # Membership must not change, so a company spun off since the review day keeps the weight that it has.
-    members = _closing(account, min(monthly.reweighting, market.prices.days[-1]).astype(dt.date)).join(
+    members = trial.closing(min(monthly.reweighting, market.prices.days[-1])).join(
         held.select("security", target=weights), on="security", how="left", maintain_order="left"
     )
     targets, current = members["target"].to_numpy(), members["weight"].to_numpy()
@@ -91,7 +95,3 @@ def _reweighting(
         True,
         monthly.review,
     )
-
-
-def _closing(account: Account, day: dt.date) -> pl.DataFrame:
-    return account.composition(day, "close").select(pl.col("security").cast(pl.String), "weight")

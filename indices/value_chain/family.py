@@ -5,15 +5,19 @@
 """
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+import polars as pl
+
+from indexcast.indices.annals import Annals, all_or_nothing
 from indexcast.indices.engine.calculate import calculate
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan, ReturnType, Review
-from indexcast.indices.engine.trial import trial_account
 from indexcast.indices.families import Family, Hours
-from indexcast.indices.outcome import Outcome
+from indexcast.indices.outcome import Archive, Outcome
 from indexcast.indices.screening.cascade import selections_table
 from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
 from indexcast.indices.screening.identifiers import find_security
@@ -27,10 +31,11 @@ from indexcast.indices.value_chain.selection import Selector
 from indexcast.indices.value_chain.sentences import RULES
 from indexcast.market.inputs import BOND_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
-from indexcast.market.problems import InputError, Notice, Problem
+from indexcast.market.problems import Notice, Problem
 from indexcast.market.tasks import Mapper
 
 _OVERRIDE_KINDS = ("exclude", "remove", "shares", "exchange")
+_TABLES_READ = ("securities", "shares", "fx", "withholding", "overrides", "earnings")
 _NEEDS = (
     Need("VC-6", "prices", ("volume", "value_traded")),
     Need("VC-7", "shares", ("shares",)),
@@ -59,47 +64,71 @@ def _lacks(definition: ValueChain, market: Market) -> list[Problem]:
     return problems
 
 
-def _calculate(definitions: Sequence[ValueChain], market: Market, mapper: Mapper) -> Iterator[Outcome]:
-    shared: dict[tuple[str, Overrides], Rebalances] = {}
+def _calculate(
+    definitions: Sequence[ValueChain], market: Market, mapper: Mapper, archive: Archive | None = None
+) -> Iterator[Outcome]:
+    shared: dict[object, Rebalances] = {}
     engine = Engine(market)
     for definition in definitions:
-        try:
-            yield from list(_outcomes(definition, engine, mapper, shared))
-        except InputError as error:
-            yield Outcome(failures={definition.id: error.problems})
+        work = functools.partial(_outcomes, definition, engine, mapper, shared)
+        yield from all_or_nothing(definition.id, work, archive)
 
 
 def _outcomes(
-    definition: ValueChain, engine: Engine, mapper: Mapper, shared: dict[tuple[str, Overrides], Rebalances]
+    definition: ValueChain,
+    engine: Engine,
+    mapper: Mapper,
+    shared: dict[object, Rebalances],
+    archive: Archive | None,
 ) -> Iterator[Outcome]:
     market = engine.market
     names = {definition.family, definition.id}
-    overrides = Overrides.of(market, names)
+    overrides, anchor = Overrides.of(market, names), find_security(market, definition.selection.anchor)
+    assert anchor is not None
     actions = overrides.actions(market)
-    key = definition.model_dump_json(include={"start", "start_level", "selection", "weighting"}), overrides
+    annals = Annals.of_equities(market, archive, [definition], _TABLES_READ, market.equities.ids[anchor])
+    key = (
+        definition.model_dump_json(include={"start", "start_level", "selection", "weighting"}),
+        overrides,
+        archive,
+    )
     if key not in shared:
-        anchor = find_security(market, definition.selection.anchor)
-        assert anchor is not None
-        selector = Selector(definition.selection, anchor, market, overrides, mapper)
-        shared[key] = plan_rebalances(definition, selector, market.actions if actions is None else actions)
+        selector = Selector(definition.selection, anchor, market, overrides, mapper, annals)
+        shared[key] = plan_rebalances(
+            definition, selector, market.rare_actions if actions is None else actions
+        )
     rebalances = shared[key]
     notices = [*rebalances.notices, *_assumptions(market)]
     yield Outcome(notices=[replace(notice, index=definition.id) for notice in notices])
     yield Outcome(notices=overrides.notices(market, definition.id, _OVERRIDE_KINDS))
 
+    baskets = []
     for return_type in definition.returns:
         basket = replace(_basket(definition, return_type, rebalances.reviews), actions=actions)
-        account_of = functools.partial(trial_account, engine, basket)
-        reviews, notices = with_monthly_reviews(rebalances.reviews, account_of, definition.weighting, market)
-        yield Outcome(
-            tables={"selections": selections_table(basket.id, rebalances.judged, RULES, market.equities)},
-            notices=[replace(notice, index=basket.id) for notice in notices],
+        reviews, notices = with_monthly_reviews(
+            rebalances.reviews, basket, definition.weighting, engine, annals
         )
-        for outcome in calculate(market, [replace(basket, plan=Plan.of(reviews))], mapper, engine):
-            for position, series in enumerate(outcome.series):
-                outcome.series[position], withheld = withhold_levels(series, disruptions_of(market, names))
-                outcome.notices += withheld
-            yield outcome
+        baskets.append(replace(basket, plan=Plan.of(reviews)))
+        yield Outcome(notices=[replace(notice, index=basket.id) for notice in notices])
+        yield from _selections(basket.id, rebalances, annals)
+    for outcome in calculate(market, baskets, mapper, archive, engine):
+        for position, series in enumerate(outcome.series):
+            outcome.series[position], withheld = withhold_levels(series, disruptions_of(market, names))
+            outcome.notices += withheld
+        yield outcome
+
+
+def _selections(basket: str, rebalances: Rebalances, annals: Annals) -> Iterator[Outcome]:
+    selector = rebalances.selector
+
+    def table(days: list[np.datetime64]) -> dict[str, pl.DataFrame]:
+        return {
+            "selections": selections_table(basket, selector.judged(days), RULES, selector.market.equities)
+        }
+
+    for _, own in itertools.groupby(rebalances.selection_days, annals.entry):
+        days = list(own)
+        yield annals.entry(days[0], basket, days).rows(functools.partial(table, days))
 
 
 def _basket(definition: ValueChain, return_type: ReturnType, reviews: list[Review]) -> Basket:
@@ -119,6 +148,7 @@ FAMILY = Family(
     _calculate,
     _lacks,
     catalogue,
+    resume=_calculate,
     rules=RULES,
     hours=lambda _: Hours("09:00", "15:55", "Asia/Seoul"),
     ignores=BOND_INPUTS | (THEME_INPUTS - {"earnings"}),

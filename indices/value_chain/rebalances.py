@@ -11,7 +11,6 @@ from indexcast.indices.capping import Infeasible
 from indexcast.indices.engine.plan import Review
 from indexcast.indices.schedule import weekdays_after, weekdays_before
 from indexcast.indices.screening.assumptions import first_day_of_shares, rebased
-from indexcast.indices.screening.cascade import Judged
 from indexcast.indices.screening.liquidity import months_before
 from indexcast.indices.value_chain import dates
 from indexcast.indices.value_chain.dates import Rebalance
@@ -31,39 +30,42 @@ _HOLIDAY_ALLOWANCE = 5
 
 @dataclass
 class Rebalances:
+    selector: Selector
     reviews: list[Review] = field(default_factory=list)
-    judged: list[Judged] = field(default_factory=list)
+    selection_days: list[np.datetime64] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
 
 def plan_rebalances(definition: ValueChain, selector: Selector, actions: pl.DataFrame) -> Rebalances:
-    planned, last = Rebalances(), selector.market.prices.days[-1]
+    planned, last = Rebalances(selector), selector.market.prices.days[-1]
     regular = _regular(definition, selector, planned.notices)
-    chosen = dict(zip(regular, selector.select([each.selection for each in regular]), strict=True))
+    selections = selector.select([each.selection for each in regular], is_last_anew=True)
+    chosen = dict(zip(regular, selections, strict=True))
     for partner, identified in _new_partnerships(selector, regular[0].selection, last):
         _consider(partner, identified, regular, chosen, selector, planned.notices)
 
     removals = actions.filter(pl.col("kind").cast(pl.String).is_in(REMOVAL_KINDS))
     for rebalance in sorted(chosen, key=lambda each: each.effective):
         selected, rules = chosen[rebalance], definition.weighting
-        weights = _weights(selected, rules)
+        weights = _weights(selected, rules, selector)
         by_shares = planned.reviews and fixes_shares(rebalance.effective, rules)
         fixed = rebalance.fixing if by_shares else rebalance.effective
         review = Review(fixed, rebalance.effective, selected.securities, weights, True, rebalance.selection)
         planned.reviews.append(_without_leavers(review, removals, rebalance.selection, last))
-        planned.judged.append(selected.judged)
+        planned.selection_days.append(selected.day)
         planned.notices += selected.notices
     return planned
 
 
-def _weights(selected: Selected, rules: Weighting) -> Floats:
+def _weights(selected: Selected, rules: Weighting, selector: Selector) -> Floats:
     """A failed index has no `selections`, so the error itself says who was kept out, and why."""
-    day, verdicts = selected.day, selected.judged.verdicts
+    day = selected.day
     try:
         return target_weights(
             selected.float_cap, selected.is_anchor, selected.hardware_and_software, rules, day
         )
     except Infeasible as error:
+        verdicts = selector.judged([day])[0].verdicts
         counts = np.bincount(verdicts.rule[~verdicts.selected], minlength=len(RULES))
         tally = ", ".join(f"{rule} {count:,}" for rule, count in zip(RULES, counts, strict=True) if count)
         kept_out = Problem(f"listings kept out, by rule: {tally or 'none'}", date=day.astype(dt.date))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from indexcast.indices.annals import Annals, as_array, from_array
 from indexcast.indices.screening.assumptions import require_rates
 from indexcast.indices.screening.cascade import Cascade, Judged
 from indexcast.indices.screening.liquidity import Request, measure_liquidity, session_flags
@@ -22,17 +23,20 @@ from indexcast.indices.value_chain.sentences import RULES
 from indexcast.kernels.jit import Flags, Floats, Ints
 from indexcast.market import calendars
 from indexcast.market.market import Market
+from indexcast.market.notices import as_stored, from_stored
+from indexcast.market.objects import Arrays
 from indexcast.market.problems import InputError, Notice, Problem
 from indexcast.market.tasks import Mapper
 
 LIQUIDITY_MONTHS = (1, 6)
+_BY_MEMBER = ("securities", "float_cap", "is_anchor", "hardware_and_software")
 
 
 @dataclass(frozen=True, eq=False)
 class Selected:
     """The arrays are by member. ``calendars`` are those of the members' exchanges."""
 
-    judged: Judged
+    day: np.datetime64
     securities: Ints
     float_cap: Floats
     is_anchor: Flags
@@ -40,22 +44,56 @@ class Selected:
     calendars: frozenset[str]
     notices: tuple[Notice, ...]
 
-    @property
-    def day(self) -> np.datetime64:
-        assert isinstance(self.judged.day, np.datetime64)
-        return self.judged.day
+    def as_arrays(self) -> Arrays:
+        texts = as_array([sorted(self.calendars), as_stored(self.notices)])
+        return {name: getattr(self, name) for name in _BY_MEMBER} | {"texts": texts}
+
+    @classmethod
+    def from_arrays(cls, day: np.datetime64, arrays: Arrays) -> "Selected":
+        exchanges, notices = from_array(arrays["texts"])
+        by_member = {name: arrays[name] for name in _BY_MEMBER}
+        return cls(day, **by_member, calendars=frozenset(exchanges), notices=tuple(from_stored(notices)))
 
 
 class Selector:
-    def __init__(self, rules: Selection, anchor: int, market: Market, overrides: Overrides, mapper: Mapper):
+    def __init__(
+        self,
+        rules: Selection,
+        anchor: int,
+        market: Market,
+        overrides: Overrides,
+        mapper: Mapper,
+        annals: Annals,
+    ) -> None:
         self.rules, self.anchor, self.market = rules, anchor, market
-        self.overrides, self.mapper = overrides, mapper
+        self.overrides, self.mapper, self._annals = overrides, mapper, annals
         self.universe = universe_of(market)
+        self._judged: dict[np.datetime64, Judged] = {}
+
+    def select(self, days: Sequence[np.datetime64], *, is_last_anew: bool = False) -> list[Selected]:
+        """One selection that is made anew finds whatever is wrong with the reference data as a whole."""
+        entries = {day: self._annals.entry(day, "selection", day) for day in days}
+        found = {
+            day: Selected.from_arrays(day, state)
+            for day in (days[:-1] if is_last_anew else days)
+            if (state := entries[day].recall())
+        }
+        for selected in self._made([day for day in days if day not in found]):
+            found[selected.day] = selected
+            entries[selected.day].remember(selected.as_arrays())
+        return [found[day] for day in days]
+
+    def judged(self, days: Sequence[np.datetime64]) -> list[Judged]:
+        """The verdicts on every listing."""
+        self._made([day for day in days if day not in self._judged])
+        return [self._judged[day] for day in days]
 
     def companies(self, day: np.datetime64) -> Candidates:
         return Candidates(self.universe.on(day), self.overrides)
 
-    def select(self, days: Sequence[np.datetime64]) -> Iterator[Selected]:
+    def _made(self, days: Sequence[np.datetime64]) -> list[Selected]:
+        if not days:
+            return []
         listings = [self.companies(day) for day in days]
         exchanges = np.unique(np.concatenate([companies.exchange for companies in listings]))
         sessions = session_flags([calendar_of(name) for name in exchanges], self.market.prices.days, True)
@@ -64,8 +102,10 @@ class Selector:
             for c in listings
         ]
         measured = measure_liquidity(requests, LIQUIDITY_MONTHS, sessions, self.mapper)
-        for companies, (month, half_year) in zip(listings, measured, strict=True):
-            yield self._judge(companies, np.minimum(month.average_value, half_year.average_value))
+        return [
+            self._judge(companies, np.minimum(month.average_value, half_year.average_value))
+            for companies, (month, half_year) in zip(listings, measured, strict=True)
+        ]
 
     def _judge(self, companies: Candidates, traded: Floats) -> Selected:
         rules, snapshot = self.rules, companies.snapshot
@@ -105,8 +145,9 @@ class Selector:
         if members.sum() < min(rules.at_least, rules.top):
             message = f"Only {members.sum()} securities are eligible even without thresholds."
             notices.append(Notice("too_few_members", message, date=day))
+        self._judged[snapshot.day] = Judged(snapshot.day, snapshot.securities, cascade.verdicts)
         return Selected(
-            Judged(snapshot.day, snapshot.securities, cascade.verdicts),
+            snapshot.day,
             snapshot.securities[members],
             size[members],
             is_anchor[members],
