@@ -57,6 +57,8 @@ class Disruptions:
             found = (ages > 0) & (ages != NEVER_QUOTED) & (days <= prices.days[-1])[:, np.newaxis]
             for name in self._announced.keys() & column_of.keys():
                 found[days >= self._announced[name], column_of[name]] = False
+        if self._declared.is_empty():
+            return found
         declared = self._declared.filter(np.isin(self._declared["date"].to_numpy(), days))
         for date, name in declared.select("date", "security").rows():
             if name is None or name in column_of:

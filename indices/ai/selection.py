@@ -80,7 +80,7 @@ class Selector:
         names = {definition.family, definition.id}
         self.overrides = Overrides.of(market, names)
         self.disruptions = Disruptions(market, names, definition.missing_close_disrupts)
-        self.scorer = Scorer(market, definition.scoring, mapper)
+        self.scorer = Scorer(market, definition.scoring, mapper, archive)
         self._rules, self._universe = definition.selection, universe_of(market)
         self.annals = Annals.of_equities(market, archive, [definition], _TABLES_READ, self._funds())
 

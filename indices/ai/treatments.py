@@ -44,7 +44,7 @@ class Treatments:
         self._by_committee = {(row.security, row.date) for row in overrides.removals()}
         self._guests: set[str] = set()  # outside acquirers, held for a notice period
         self._ever_held: set[str] = set()
-        self._queue: list[tuple[np.datetime64, int, Treat, Row]] = []
+        self._queue: list[tuple[dt.date, int, np.datetime64, Treat, Row]] = []  # dates compare faster
         self._turn = itertools.count()
         self._rows: list[Row] = []
 
@@ -70,8 +70,9 @@ class Treatments:
 
     def advance(self, day: np.datetime64) -> None:
         """Move on to the day's close."""
-        while self._queue and self._queue[0][0] <= day:
-            ex_date, _, treat, row = heapq.heappop(self._queue)
+        last = day.astype(dt.date)
+        while self._queue and self._queue[0][0] <= last:
+            _, _, ex_date, treat, row = heapq.heappop(self._queue)
             before = set(self.held)
             treat(ex_date, row)
             if self.held != before:
@@ -96,7 +97,7 @@ class Treatments:
             self._taken_out[name] = taken_out_on
 
     def _later(self, day: np.datetime64, treat: Treat, row: Row) -> None:
-        heapq.heappush(self._queue, (day, next(self._turn), treat, row))
+        heapq.heappush(self._queue, (day.astype(dt.date), next(self._turn), day, treat, row))
 
     def _schedule_successors(self, overrides: Overrides) -> None:
         for decision in (row for row in overrides.rows if row.kind == "successor"):
@@ -153,7 +154,9 @@ class Treatments:
 
     def _remove(self, day: np.datetime64, row: Row) -> None:
         name = self._ids[row["security"]]
-        self._mark_gone(name, day if (row["security"], day) in self._by_committee else None)
+        self._mark_gone(
+            name, day if self._by_committee and (row["security"], day) in self._by_committee else None
+        )
         if name not in self.held:
             return
         self.held.remove(name)

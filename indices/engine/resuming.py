@@ -7,7 +7,7 @@ import datetime as dt
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -16,24 +16,14 @@ from indexcast.indices.annals import Entry, kept_states
 from indexcast.indices.engine.account import EquityAccount, Intraday
 from indexcast.indices.engine.digests import Digests
 from indexcast.indices.engine.plan import Basket, Position, Resumption
+from indexcast.indices.kept_levels import Levels, extended, packed, unpacked
 from indexcast.indices.outcome import Archive, Moment, Period, Series
 from indexcast.indices.periods import Periods
-from indexcast.kernels.jit import Floats, Longs
 from indexcast.market.calendars import Dates, as_day
 from indexcast.market.market import Market
 from indexcast.market.objects import digest_of
 
 _TABLES_READ = ("fx", "withholding")
-
-
-class _Year(NamedTuple):
-    """Series ``s`` has the days ``offsets[s]:offsets[s + 1]``, and ends the year at ``positions[s]``."""
-
-    offsets: Longs
-    dates: Dates
-    level: Floats
-    divisor: Floats
-    positions: Floats
 
 
 class Past:
@@ -44,7 +34,7 @@ class Past:
         self._first_series = np.cumsum([0, *(len(one.variants) for one in baskets)]).tolist()
         start = min(one.plan.effective[0] for one in baskets)
         years = [year for year in _keyed_years(market, baskets, archive) if start < year.stop]
-        self._years = [_Year(**state) for state in kept_states(Entry(year, archive) for year in years)]
+        self._years = kept_states(Entry(year, archive) for year in years)
         self.kept, self.left = years[: len(self._years)], years[len(self._years) :]
 
     def resumed_baskets(self) -> list[Basket]:
@@ -52,7 +42,7 @@ class Past:
         baskets = []
         for basket, first in zip(self._baskets, self._first_series, strict=False):
             if self.kept and (review := _in_force(basket, self.kept[-1])) >= 0:
-                positions = map(Position._make, self._years[-1].positions[first:].tolist())
+                positions = map(Position._make, self._years[-1]["positions"][first:].tolist())
                 resumed = Resumption(
                     dict(zip(basket.variants, positions, strict=False)), int(basket.plan.offsets[1])
                 )
@@ -68,49 +58,30 @@ class Past:
 
         A basket is calculated ``anew`` only if its account is asked about those days.
         """
-        found, anew = list[Series](), functools.cache(anew)
+        found, anew, levels = list[Series](), functools.cache(anew), list(map(unpacked, self._years))
         for basket, own in zip(self._baskets, series, strict=True):
-            for number, later in enumerate(own):
-                if cast(EquityAccount, later.account).leg.basket.resumed:
+            for number, one in enumerate(own):
+                if cast(EquityAccount, one.account).leg.basket.resumed:
                     earlier = functools.partial(anew, basket)
-                    account = _ResumedAccount(cast(EquityAccount, later.account), basket, earlier, number)
-                    found.append(replace(self._extended(len(found), later), account=account))
+                    account = _ResumedAccount(cast(EquityAccount, one.account), basket, earlier, number)
+                    later = replace(one, account=account, kept_before=self.kept[-1].stop)
+                    found.append(extended(later, [year[len(found)] for year in levels]))
                 else:
-                    found.append(later)
+                    found.append(one)
         return found
 
     def remember(self, year: Period, series: Sequence[Series]) -> None:
         """``series`` are those of the resumed baskets, one after another."""
         if not year.key:
             return
-        days = [year.among(one.dates) for one in series]
-        columns = [
-            [(one.level if values is None else values)[own] for values in (one.dates, one.level, one.divisor)]
-            for one, own in zip(series, days, strict=True)
-        ]
         accounts = [cast(EquityAccount, one.account) for one in series]
         reviews = [_in_force(account.leg.basket, year) for account in accounts]
         positions = [
             account.position(review) if review >= 0 else Position(np.nan, np.nan, np.nan)
             for account, review in zip(accounts, reviews, strict=True)
         ]
-        offsets = np.cumsum([0, *(own.stop - own.start for own in days)])
-        dates, level, divisor = map(np.concatenate, zip(*columns, strict=True))
-        Entry(year, self._archive).remember(
-            _Year(offsets, dates, level, divisor, np.array(positions))._asdict()
-        )
-
-    def _extended(self, number: int, later: Series) -> Series:
-        since = self.kept[-1].stop
-
-        def joined(name: str) -> np.ndarray:
-            parts = (getattr(year, name)[slice(*year.offsets[number : number + 2])] for year in self._years)
-            return np.concatenate([*parts, getattr(later, name)[later.dates.searchsorted(since) :]])
-
-        divisor = None if later.divisor is None else joined("divisor")
-        return replace(
-            later, dates=joined("dates"), level=joined("level"), divisor=divisor, kept_before=since
-        )
+        levels = packed([Levels.of(one, year) for one in series])
+        Entry(year, self._archive).remember(levels | {"positions": np.array(positions)})
 
 
 def _keyed_years(market: Market, baskets: Sequence[Basket], archive: Archive | None) -> list[Period]:

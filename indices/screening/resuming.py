@@ -5,7 +5,7 @@ Levels resume from the end of a year. Reviews also resume from the end of any mo
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from indexcast.indices.annals import Entry, as_array, from_array, kept_states
 from indexcast.indices.engine.plan import Position, Resumption, Review, Variant
+from indexcast.indices.kept_levels import Levels, packed, unpacked
 from indexcast.indices.outcome import Archive
 from indexcast.indices.periods import Periods
 from indexcast.market.market import Market
@@ -82,10 +83,11 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class YearEnd:
-    """``reviewed`` begins with each basket's review in force."""
+    """``reviewed`` begins with each basket's review in force. ``levels`` are all so far of some series."""
 
     reviewed: Reviewed
     baskets: Mapping[str, Standing]
+    levels: Sequence[Levels]
 
     def as_arrays(self) -> Arrays:
         figures = {
@@ -96,7 +98,7 @@ class YearEnd:
             ]
             for name, (started, (positions, first_members)) in self.baskets.items()
         }
-        return self.reviewed.as_arrays() | {"figures": as_array(figures)}
+        return self.reviewed.as_arrays() | packed(self.levels) | {"figures": as_array(figures)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "YearEnd":
@@ -104,7 +106,7 @@ class YearEnd:
         for name, (started, first_members, variants) in from_array(arrays["figures"]).items():
             positions = {Variant(*variant): Position(*position) for variant, position in variants}
             baskets[name] = Standing(np.datetime64(started), Resumption(positions, first_members))
-        return cls(Reviewed.from_arrays(arrays), baskets)
+        return cls(Reviewed.from_arrays(arrays), baskets, unpacked(arrays))
 
 
 class Start(NamedTuple):

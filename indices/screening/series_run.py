@@ -24,7 +24,9 @@ from indexcast.indices.engine.calculate import (
 )
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.plan import Basket, Plan
+from indexcast.indices.kept_levels import Levels, extended
 from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Period, Series
+from indexcast.indices.overlays.settings import CurrencyHedgeSettings
 from indexcast.indices.periods import Periods
 from indexcast.indices.screening.assumptions import rebased
 from indexcast.indices.screening.cascade import Judged, selections_of
@@ -61,8 +63,9 @@ def calculate_baskets(
     rulebook: Rulebook, request: Request, market: Market, mapper: Mapper, archive: Archive | None
 ) -> Iterator[Outcome]:
     definitions = [definition for sharing in request.baskets.values() for definition in sharing]
-    # An overlay needs its whole series.
-    archive = None if any(definition.overlays for definition in definitions) else archive
+    overlays = [overlay for definition in definitions for overlay in definition.overlays]
+    # A hedge needs the holdings of every month.
+    archive = None if any(isinstance(overlay, CurrencyHedgeSettings) for overlay in overlays) else archive
     periods = Periods.of_equities(market, archive.digest_of(definitions) if archive else None, TABLES_READ)
     start = Start.latest(periods, market, archive) if archive else Start()
     run = _Run(rulebook, request, market, mapper, start.first_unreviewed(periods), start.earlier)
@@ -76,8 +79,14 @@ def calculate_baskets(
     series, withheld = run.series()
     if start.earlier:
         series = [replace(one, kept_before=years[0].first) for one in series]
-    yield Outcome(notices=run.notices, failures=run.failures)
-    yield Outcome(series, periods=years, kept=[period.key for period in kept if period.key])
+    # An overlay needs all its series' levels, so those are not filed by year.
+    overlaid = {definition.id for definition in definitions if definition.overlays}
+    whole = [one for one in series if one.index in overlaid]
+    if start.earlier:
+        whole = [extended(one, [own]) for one, own in zip(whole, start.earlier.levels, strict=True)]
+    yield Outcome(list(whole), notices=run.notices, failures=run.failures)
+    plain = [one for one in series if one.index not in overlaid]
+    yield Outcome(plain, periods=years, kept=[period.key for period in kept if period.key])
     for year in years:
         for period in months if year is years[-1] else [year]:
             judged = {name: own for name, within in run.judged.items() if (own := within(period))}
@@ -90,7 +99,7 @@ def calculate_baskets(
             yield from tabulate_rebalances(run.calculated, period)
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
         yield from tabulate_days(run.calculated, year, notices)
-        if archive and year.key and (reached := run.year_end(year.stop)):
+        if archive and year.key and (reached := run.year_end(year.stop, whole)):
             Entry(year, archive, market).remember(reached.as_arrays())
     for month in months:
         if archive and month.key and run.has_started(years[-1].first):
@@ -150,7 +159,7 @@ class _Run:
         }
         return Reviewed(reviews, self._states(period.stop))
 
-    def year_end(self, stop: np.datetime64) -> YearEnd | None:
+    def year_end(self, stop: np.datetime64, whole: Sequence[Series]) -> YearEnd | None:
         """None if a basket has yet to start, or if disrupted days might be counted on into the next year."""
         disruptions = self._market.table("disruptions")
         days = np.empty(0, stop.dtype) if disruptions is None else disruptions["date"].to_numpy()
@@ -162,7 +171,11 @@ class _Run:
             number = int(plan.effective.searchsorted(stop)) - 1
             in_force[name] = [plan.review(number)]
             standings[name] = Standing(self._started[name], calculated.resumption(number))
-        return YearEnd(Reviewed(in_force, self._states(stop)), standings)
+        return YearEnd(
+            Reviewed(in_force, self._states(stop)),
+            standings,
+            [Levels.of(one, Period(stop=stop)) for one in whole],
+        )
 
     def _states(self, stop: np.datetime64) -> dict[str, Arrays]:
         passes = self._passes.values()

@@ -124,10 +124,6 @@ def test_days_arrive_as_corrections_through_a_review(data, folders):
     year = years(data)[-1]
     ends = [dt.date(year, *day) for day in [(3, 27), (4, 2), (4, 19), (4, 30), (5, 1), (5, 31), (6, 3)]]
     dated_by = {"prices": "date", "fx": "date", "shares": "date", "actions": "ex_date"}
-    # A new security moves the codes of others, and then nothing is kept.
-    known = data["prices"].filter(pl.col("date") <= ends[0])["security"].unique().implode()
-    data["prices"] = data["prices"].filter(pl.col("security").is_in(known))
-    data["actions"] = data["actions"].filter(pl.col("security").is_in(known), pl.col("kind") != "spin_off")
 
     def rows(after, last):
         return {
@@ -137,7 +133,10 @@ def test_days_arrive_as_corrections_through_a_review(data, folders):
 
     latest = backcast(INDICES, data | rows(dt.date.min, ends[0]), next(folders), executor="local")
     for after, last in itertools.pairwise(ends):
-        latest = recalc(latest, next(folders), corrections=rows(after, last), executor="local")
+        added = rows(after, last)
+        for name in ("prices", "actions"):  # some are of new securities
+            added[name] = added[name].with_columns(operation=pl.lit("add"))
+        latest = recalc(latest, next(folders), corrections=added, executor="local")
         assert first_years_recalculated(latest) == [year, year]
         assert latest["changes"].num_rows == latest.restatement.num_rows == 0
         assert_as_fresh(latest, data | rows(dt.date.min, last))
@@ -253,6 +252,19 @@ def test_a_level_that_is_withdrawn_or_given_back_on_the_last_day_is_restated(dat
         assert pl.DataFrame(run.restatement).select("date", "old_level", "new_level").rows() == [
             (day, *levels)
         ]
+
+
+def test_an_overlay_goes_on_from_the_kept_levels_of_its_base(data, folders):
+    overlays = [{"kind": "decrement", "percent": 5}]
+    indices = [{"extends": INDICES[0], "id": "decremented", "overlays": overlays}, INDICES[2]]
+    year, rng = years(data)[-1], random.Random(0)
+    data["disruptions"] = pl.DataFrame({"date": [dt.date(year - 2, 3, 7)]})
+    latest = backcast(indices, data, next(folders), executor="local")
+    for changed in (year - 1, year):
+        data["prices"] = changed_in(changed, data, "prices", rng)
+        latest = recalc(latest, next(folders), data=data, executor="local")
+        assert first_years_recalculated(latest) == [changed]
+        assert_as_fresh(latest, data, indices)
 
 
 def test_kept_levels_gain_and_lose_the_columns_of_other_indices(data, folders):
