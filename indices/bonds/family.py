@@ -13,9 +13,10 @@ from indexcast.indices.bonds.basket import Basket, value_basket
 from indexcast.indices.bonds.definition import BondDefinition
 from indexcast.indices.bonds.hedging import HedgedAccount
 from indexcast.indices.bonds.screens import RULES
+from indexcast.indices.bonds.tables import basket_rows
 from indexcast.indices.bonds.universe import universe_of
 from indexcast.indices.families import Family
-from indexcast.indices.outcome import Outcome, Series, labelled
+from indexcast.indices.outcome import Archive, Outcome, Series, labelled
 from indexcast.indices.overlays.forwards import Forwards
 from indexcast.market.inputs import SHARE_INPUTS, THEME_INPUTS
 from indexcast.market.market import Market
@@ -75,7 +76,9 @@ def check(market: Market) -> list[Problem]:
     return problems
 
 
-def calculate(definitions: Sequence[BondDefinition], market: Market, mapper: Mapper) -> Iterator[Outcome]:
+def calculate(
+    definitions: Sequence[BondDefinition], market: Market, mapper: Mapper, archive: Archive | None = None
+) -> Iterator[Outcome]:
     by_basket: dict[str, list[BondDefinition]] = {}
     for definition in definitions:
         by_basket.setdefault(_basket_name(definition), []).append(definition)
@@ -86,14 +89,15 @@ def calculate(definitions: Sequence[BondDefinition], market: Market, mapper: Map
                 raise InputError(
                     Problem(f"indices with different rules share the basket {name!r}", "Rename one")
                 )
-            basket = value_basket(rules, market, mapper)
+            basket = value_basket(name, rules, market, mapper, archive)
         except InputError as error:
             yield Outcome(failures={member.id: error.problems for member in members})
             continue
-        outcomes = [_outcome(member, name, basket) for member in members]
+        outcomes = [_outcome(member, basket) for member in members]
         yield from outcomes
         if any(outcome.series for outcome in outcomes):
-            yield _shared_outcome(name, basket)
+            yield from basket_rows(basket)
+            yield Outcome(notices=[replace(notice, index=name) for notice in basket.notices])
 
 
 def _basket_name(definition: BondDefinition) -> str:
@@ -104,7 +108,7 @@ def _basket_name(definition: BondDefinition) -> str:
     )
 
 
-def _outcome(definition: BondDefinition, name: str, basket: Basket) -> Outcome:
+def _outcome(definition: BondDefinition, basket: Basket) -> Outcome:
     outcome, adjustments = Outcome(), []
     shown = slice(int(np.searchsorted(basket.times.days, basket.times.published_from)), None)
     for currency in definition.currencies:
@@ -128,7 +132,17 @@ def _outcome(definition: BondDefinition, name: str, basket: Basket) -> Outcome:
         days, decimals = account.days[shown], definition.rounding.level
         outcome.series.append(
             Series(
-                definition.id, name, "GTR", currency, days, level[shown], decimals, account, divisor, columns
+                definition.id,
+                basket.name,
+                "GTR",
+                currency,
+                days,
+                level[shown],
+                decimals,
+                account,
+                divisor,
+                columns,
+                kept_before=basket.kept[-1].stop if basket.kept else None,
             )
         )
         outcome.notices += [replace(notice, index=definition.id) for notice in account.notices]
@@ -137,27 +151,13 @@ def _outcome(definition: BondDefinition, name: str, basket: Basket) -> Outcome:
     return outcome
 
 
-def _shared_outcome(name: str, basket: Basket) -> Outcome:
-    """The holdings, selections and warnings, which are the same in every currency."""
-    terms, holdings = basket.universe.terms, []
-    for review, month in zip(basket.reviews, basket.months, strict=False):
-        # Weights go through a currency of the members' own, so that they do not depend on who asks.
-        home, day = terms.currencies[np.flatnonzero(month["base"])[0]], np.array([review.rebalance])
-        rates = np.array([basket.market.fx.between(currency, home, day)[0] for currency in terms.currencies])
-        values = month["opening"] * rates[terms.coupons.bonds["currency"][review.bonds]]
-        columns = {"bond": review.bonds, "shares": review.amounts, "weight": values / values.cumsum()[-1]}
-        holdings.append(pl.DataFrame(columns).with_columns(date=review.rebalance.item()))
-
-    ids = terms.ids.cast(pl.Categorical)
-    tables = {
-        title: labelled(
-            table.select("date", ids.gather(table["bond"]), pl.exclude("date", "bond")), index=name
-        )
-        for title, table in (("holdings", pl.concat(holdings)), ("selections", basket.decisions))
-    }
-    return Outcome(tables=tables, notices=[replace(notice, index=name) for notice in basket.notices])
-
-
 FAMILY = Family(
-    BondDefinition, calculate, lacks, catalogue, rules=RULES, check=check, ignores=SHARE_INPUTS | THEME_INPUTS
+    BondDefinition,
+    calculate,
+    lacks,
+    catalogue,
+    rules=RULES,
+    check=check,
+    ignores=SHARE_INPUTS | THEME_INPUTS,
+    resume=calculate,
 )

@@ -1,7 +1,7 @@
 """The monthly reviews: who is held, in what amount and since when, with the reason for each decision."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,7 @@ from indexcast.kernels.bonds.dates import NEVER
 from indexcast.kernels.bonds.records import REDEEM, SWITCH
 from indexcast.kernels.jit import Flags, Floats, Ints
 from indexcast.market.calendars import Dates
+from indexcast.market.objects import Arrays
 from indexcast.market.panel import AGE, NEVER_QUOTED
 from indexcast.market.problems import SHOWN_PER_KIND, Findings, InputError, Notice, Problem
 
@@ -48,6 +49,14 @@ class Review:
         return Review(self.selected, self.rebalance, bonds[order], amounts, unheld, unheld < 0, {})
 
 
+class Reviewed(NamedTuple):
+    """``decisions`` are rows of ``selections``, with each bond's code in place of its id."""
+
+    reviews: list[Review]
+    decisions: pl.DataFrame
+    notices: list[Notice]
+
+
 class Selector:
     """Walks through the reviews in order, since what a bond needs depends on whether it is held."""
 
@@ -71,54 +80,15 @@ class Selector:
         self._events = events.rows()[::-1]
         self._decisions: list[pl.DataFrame] = []
         self._unsized = np.zeros(count, np.bool_)
-        self.notices: list[Notice] = []
-        if self._stand_in:
-            message = "Without parent lists, stand-in rules select. The real index may hold other bonds."
-            self.notices.append(Notice("stand_in_selection", message))
+        self._notices: list[Notice] = []
+        self._previous: np.datetime64 | None = None
 
-    def reviews(self) -> Iterator[Review]:
-        previous = None
-        for selected, rebalance in zip(self._times.selections, self._times.rebalances, strict=False):
-            self._universe.amounts.update(self._amounts, previous, selected)
-            self._universe.ratings.update(self._notches.reshape(-1), previous, selected)
-            self._apply_events(selected)
-            bonds = self._select(selected, rebalance)
-
-            self._apply_events(min(rebalance, self._times.days[-1]))
-            gone = self._ended[bonds] | self._removed[bonds]
-            struck = gone | self._defaulted[bonds]
-            if rebalance <= self._times.days[-1]:
-                rules = np.where(gone, _RULE_CODES["redeemed"], _RULE_CODES["defaulted"])[struck]
-                self._record(rebalance, bonds[struck], rules, *np.full((2, rules.size), np.nan))
-                if struck.all():
-                    remedy = (
-                        "Check that month's prices, lists or ratings, and amounts (in units, not millions)"
-                    )
-                    raise InputError(Problem("no bond qualifies for the index", remedy, date=selected.item()))
-            struck_amounts = dict(
-                zip(bonds[struck].tolist(), self._amounts[bonds[struck]].tolist(), strict=True)
-            )
-            bonds = bonds[~struck]
-
-            new = self._held_since[bonds] == NEVER
-            held_since = np.where(new, np.int32(rebalance.astype(np.int32)), self._held_since[bonds])
-            self._held_since[:], self._removed[:] = NEVER, False
-            self._held_since[bonds] = held_since
-            yield Review(
-                selected,
-                rebalance,
-                bonds,
-                self._amounts[bonds],
-                held_since,
-                new & (previous is not None),
-                struck_amounts,
-            )
-            previous = selected
-
-    def decisions(self) -> pl.DataFrame:
-        """The rows of ``selections`` so far, with each bond's code in place of its id."""
+    def make(self, numbers: slice) -> Reviewed:
+        """These reviews of the timetable, which must be the next."""
+        self._decisions, self._notices = [], []
+        reviews = list(map(self._review, self._times.selections[numbers], self._times.rebalances[numbers]))
         rule = pl.lit(pl.Series(list(RULES), dtype=pl.Enum(list(RULES)))).gather(pl.col("rule"))
-        return pl.concat(self._decisions).select(
+        decisions = pl.concat(self._decisions).select(
             "date",
             "bond",
             selected=pl.col("rule") <= _SELECTED,
@@ -126,6 +96,59 @@ class Selector:
             value="value",
             threshold="threshold",
         )
+        return Reviewed(reviews, decisions, self._notices)
+
+    def state(self, known: Flags) -> Arrays:
+        """What the reviews so far carry to the next. It must concern only the ``known`` bonds."""
+        return {name: values[known] for name, values in self._carried().items()}
+
+    def restore(self, state: Arrays, known: Flags, last: int) -> None:
+        """Go on from the ``state`` after review number ``last``."""
+        for name, values in self._carried().items():
+            values[known] = state[name]
+        self._catch_up(self._times.selections[last])
+        applied = self._times.rebalances[last].item()
+        self._events = [event for event in self._events if event[0] > applied]
+
+    def _carried(self) -> Arrays:
+        return {
+            "held_since": self._held_since,
+            "ended": self._ended,
+            "defaulted": self._defaulted,
+            "unsized": self._unsized,
+        }
+
+    def _catch_up(self, selected: np.datetime64) -> None:
+        self._universe.amounts.update(self._amounts, self._previous, selected)
+        self._universe.ratings.update(self._notches.reshape(-1), self._previous, selected)
+        self._previous = selected
+
+    def _review(self, selected: np.datetime64, rebalance: np.datetime64) -> Review:
+        is_first = self._previous is None
+        self._catch_up(selected)
+        self._apply_events(selected)
+        bonds = self._select(selected, rebalance)
+
+        self._apply_events(min(rebalance, self._times.days[-1]))
+        gone = self._ended[bonds] | self._removed[bonds]
+        struck = gone | self._defaulted[bonds]
+        if rebalance <= self._times.days[-1]:
+            rules = np.where(gone, _RULE_CODES["redeemed"], _RULE_CODES["defaulted"])[struck]
+            self._record(rebalance, bonds[struck], rules, *np.full((2, rules.size), np.nan))
+            if struck.all():
+                remedy = "Check that month's prices, lists or ratings, and amounts (in units, not millions)"
+                raise InputError(
+                    Problem("no bond qualifies for the index", remedy, date=selected.astype(object))
+                )
+        struck_amounts = dict(zip(bonds[struck].tolist(), self._amounts[bonds[struck]].tolist(), strict=True))
+        bonds = bonds[~struck]
+
+        new = self._held_since[bonds] == NEVER
+        held_since = np.where(new, np.int32(rebalance.astype(np.int32)), self._held_since[bonds])
+        self._held_since[:], self._removed[:] = NEVER, False
+        self._held_since[bonds] = held_since
+        entrants = new & (not is_first)
+        return Review(selected, rebalance, bonds, self._amounts[bonds], held_since, entrants, struck_amounts)
 
     def _apply_events(self, through: np.datetime64) -> None:
         while self._events and self._events[-1][0] <= through.item():
@@ -189,14 +212,14 @@ class Selector:
                 listed[parent.lists[latest]] = True
                 if (rebalance - parent.dates[latest]).astype(int) > 27:
                     message = f"{parent.name} has no new list, so that of {parent.dates[latest]} is used."
-                    self.notices.append(Notice("stale_parent_list", message, date=selected.astype(object)))
+                    self._notices.append(Notice("stale_parent_list", message, date=selected.astype(object)))
         return listed
 
     def _report_unsized(self, names: pl.Series, selected: np.datetime64) -> None:
         """A priced bond without an amount cannot be weighted: an error if a parent says that it belongs."""
         cause, date = "the bond has a price but no amount outstanding", selected.astype(object)
         if self._stand_in:
-            self.notices += [Notice("no_amount", f"Left out: {cause}.", None, name, date) for name in names]
+            self._notices += [Notice("no_amount", f"Left out: {cause}.", None, name, date) for name in names]
             return
         findings = Findings()
         problems = [

@@ -31,7 +31,7 @@ class History:
 
     @classmethod
     def of(cls, table: pl.DataFrame, slot: pl.Expr, value: pl.Expr) -> "History":
-        rows = table.select("date", slot=slot, value=value).drop_nulls().sort("date")
+        rows = table.select("date", slot=slot, value=value).drop_nulls().sort("date", maintain_order=True)
         return cls(*(column.to_numpy() for column in rows))
 
     def update(self, latest: NDArray[Any], after: np.datetime64 | None, through: np.datetime64) -> None:

@@ -21,6 +21,9 @@ from indexcast.kernels.jit import Floats
 
 Valuation = dict[str, NDArray[Any]]
 
+# The figures that have a row for each currency.
+BY_CURRENCY = ("value", "cash", "base", "face", "coupon", "yielding", "yield", "duration")
+
 
 def value_month(sources: Sources, shard: Shard) -> Valuation:
     """Currencies x days: ``value``, ``cash`` and the sums behind the analytics.
