@@ -31,16 +31,17 @@ NOTCHES = {
 }
 
 
-def code_of(column: str, names: dict[int, tuple[str, ...]]) -> pl.Expr:
-    """The code of a name, whatever its case and punctuation; null for an unknown one."""
+def code_of(written: pl.Series, names: dict[int, tuple[str, ...]]) -> pl.Series:
+    """The code of each name, whatever its case and punctuation; null for an unknown one."""
     codes = [code for code, spellings in names.items() for _ in spellings]
-    known = pl.select(_bare(pl.lit(pl.Series([name for each in names.values() for name in each]))))
-    return _bare(pl.col(column)).replace_strict(known.to_series(), codes, default=None, return_dtype=pl.Int8)
+    known, distinct = _bare(pl.Series([name for each in names.values() for name in each])), written.unique()
+    found = _bare(distinct).replace_strict(known, codes, default=None, return_dtype=pl.Int8)
+    return written.replace_strict(distinct, found, default=None, return_dtype=pl.Int8)
 
 
 def one_of(names: dict[int, tuple[str, ...]]) -> str:
     return "Use one of: " + ", ".join(spellings[0] for spellings in names.values())
 
 
-def _bare(name: pl.Expr) -> pl.Expr:
+def _bare(name: pl.Series) -> pl.Series:
     return name.str.to_uppercase().str.replace_all("ACTUAL", "ACT").str.replace_all("[^A-Z0-9]", "")

@@ -42,7 +42,7 @@ def read_events(table: pl.DataFrame | None, terms: Terms) -> pl.DataFrame:
         .otherwise(kind.replace_strict(_PLAIN_EFFECTS, default=None, return_dtype=pl.Int32))
     )
     events = completed(table, BOND_EVENTS).with_columns(
-        bond=bond_code(terms.ids), new_bond=bond_code(terms.ids, "other"), effect=effect.cast(pl.Int32)
+        bond=bond_code(terms.names), new_bond=bond_code(terms.names, "other"), effect=effect.cast(pl.Int32)
     )
     _check(events, terms)
     return events.drop_nulls("effect").sort("date", "effect", "bond", "kind")

@@ -53,6 +53,7 @@ class Terms:
     """A bond's code is its row in ``table``, which is sorted by id."""
 
     table: pl.DataFrame
+    names: pl.Enum  # of the ids, made once since that takes longer than using it
     currencies: tuple[str, ...]
     coupons: Coupons
 
@@ -66,7 +67,8 @@ def read_terms(bonds: pl.DataFrame | None, rates: pl.DataFrame | None = None) ->
     findings = Findings()
     table = _with_defaults(completed(bonds, BONDS).sort("security"))
     _check(table, findings)
-    rates = completed(rates, BOND_COUPONS).with_columns(code=bond_code(table["security"]))
+    names = pl.Enum(table["security"])
+    rates = completed(rates, BOND_COUPONS).with_columns(code=bond_code(names))
     reject_rows(findings, rates.filter(pl.col("code").is_null()), "security", *NO_TERMS)
     ex_calendars = tuple(table["ex_dividend_calendar"].drop_nulls().unique().sort())
     open_days = np.ones((len(ex_calendars), _CALENDAR_SPAN[1].astype(int) + 1), np.bool_)
@@ -87,12 +89,12 @@ def read_terms(bonds: pl.DataFrame | None, rates: pl.DataFrame | None = None) ->
     coupons = Coupons(
         _packed(table, currencies, ex_calendars), as_records(rates, RATE), rates["code"].to_numpy(), open_days
     )
-    return Terms(table, currencies, coupons)
+    return Terms(table, names, currencies, coupons)
 
 
-def bond_code(ids: pl.Series, column: str = "security") -> pl.Expr:
-    """The position among the sorted ``ids``, or null."""
-    return pl.col(column).cast(pl.Enum(ids), strict=False).to_physical().cast(pl.Int32)
+def bond_code(names: pl.Enum, column: str = "security") -> pl.Expr:
+    """The position among the ``names``, or null."""
+    return pl.col(column).cast(names, strict=False).to_physical().cast(pl.Int32)
 
 
 def as_records(table: pl.DataFrame, dtype: np.dtype[np.void]) -> Records:
@@ -121,7 +123,7 @@ def _with_defaults(table: pl.DataFrame) -> pl.DataFrame:
         pl.col("coupon_type").fill_null(pl.when(frequency=0).then(pl.lit("zero")).otherwise(pl.lit("fixed"))),
         pl.col("ex_dividend_days").fill_null(0),
         pl.when(pl.col("ex_dividend_days") > 0).then(pl.col("ex_dividend_calendar").fill_null(sterling)),
-        day_count_code=code_of("day_count", DAY_COUNTS),
+        day_count_code=code_of(table["day_count"], DAY_COUNTS),
     )
 
 

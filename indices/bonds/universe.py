@@ -79,10 +79,11 @@ def _read(market: Market) -> Universe:
         raise InputError(Problem("the table bonds has no rows", "Add each bond's terms"))
     events = read_events(market.table("bond_events"), terms)
     quoted = market.quoted(BOND_PRICES.name)
-    findings, bond = Findings(), bond_code(terms.ids)
+    findings, bond = Findings(), bond_code(terms.names)
 
-    ratings = completed(market.table(BOND_RATINGS.name), BOND_RATINGS).with_columns(
-        agency_code=code_of("agency", AGENCIES),
+    ratings = completed(market.table(BOND_RATINGS.name), BOND_RATINGS)
+    ratings = ratings.with_columns(
+        agency_code=code_of(ratings["agency"], AGENCIES),
         notch=pl.col("rating").str.to_uppercase().replace_strict(NOTCHES, default=None, return_dtype=pl.Int8),
     )
     unknown = ratings.filter(pl.col("agency_code").is_null())
