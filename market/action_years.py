@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from indexcast.kernels.actions import INSOLVENCY
 from indexcast.market import actions as action_rows
-from indexcast.market.listings import dated, in_codes, positions_in, quote_units
+from indexcast.market.listings import history_of, positions_in
 from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings
@@ -138,7 +138,8 @@ def nothing() -> tuple[pl.DataFrame, pl.DataFrame]:
     """No actions, and no suspicions."""
     listings = pl.DataFrame(schema={"security": pl.String, "currency": pl.String, "first_quote": pl.Date})
     histories = (
-        in_codes(one, listings["security"]) for one in (quote_units([], None), dated(None, "country"))
+        history_of(np.empty(0, np.int32), listings["first_quote"], listings["currency"].alias(name))
+        for name in ("unit", "country")
     )
     return action_rows.prepare(completed(None, ACTIONS), listings, *histories)[:2]
 

@@ -99,7 +99,7 @@ def prepare(
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """``Market.actions`` from checked rows, the suspicions that they raise, and the rows that have no prices.
 
-    ``units`` and ``countries`` are histories ``in_codes``.
+    ``units`` and ``countries`` are each a ``history_of``.
     """
     names = table.select("ex_date", "security")
     table = table.with_columns(codes_of(table[name], listings["security"]) for name in ("security", "other"))
@@ -114,7 +114,10 @@ def _in_major_units(
     """By look-ups in codes: joins on names would copy every column of millions of rows several times."""
     table = table.with_columns(
         _kind.cast(KIND),
-        *(value_by_code(table["security"], table["ex_date"], history) for history in (units, countries)),
+        *(
+            value_by_code(table["security"].to_numpy(), table["ex_date"].to_numpy(), history)
+            for history in (units, countries)
+        ),
         home=listings["currency"].gather(table["security"]),
         other_quoted=listings["first_quote"].gather(table["other"]),
     )

@@ -11,6 +11,7 @@ import polars as pl
 from indexcast.kernels.jit import Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import MINOR_PER_MAJOR, MINOR_UNITS, major_currency
+from indexcast.market.history import days_of, securities_of
 from indexcast.market.problems import Findings, Problem
 
 
@@ -50,15 +51,14 @@ class Conversion:
 
 def spells_of(units: pl.DataFrame, listings: pl.DataFrame) -> pl.DataFrame:
     """The times in which a security is quoted in anything but its own currency."""
-    # Units are sorted by security and date.
-    goes_on = pl.col("security") == pl.col("security").shift(-1)
+    codes, dates = securities_of(units["stamp"].to_numpy()), days_of(units["stamp"].to_numpy())
+    unit, goes_on = pl.col("unit").cast(pl.String), pl.col("code") == pl.col("code").shift(-1)
     return (
-        units.lazy()
-        .with_columns(until=pl.when(goes_on).then(pl.col("date").shift(-1)).otherwise(dt.date.max))
-        .join(listings.lazy().with_row_index("code"), on="security", maintain_order="left")
-        .filter(pl.col("unit") != pl.col("currency"))
-        .with_columns(major=major_currency(pl.col("unit")))
-        .collect()
+        listings.select("security", "currency")[codes]
+        .with_columns(units["unit"], code=codes, date=dates)
+        .with_columns(unit, until=pl.when(goes_on).then(pl.col("date").shift(-1)).otherwise(dt.date.max))
+        .filter(unit != pl.col("currency"))
+        .with_columns(major=major_currency(unit))
     )
 
 

@@ -1,42 +1,19 @@
 """Which securities have prices, and in which currency."""
 
 import datetime as dt
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 import pyarrow.compute as pc
 
 from indexcast.kernels.jit import Ints
+from indexcast.market.calendars import Dates
 from indexcast.market.fx import UNSTATED, major_currency
-from indexcast.market.history import History, in_stamp_order
+from indexcast.market.history import ALWAYS, History, days_of, in_stamp_order, securities_of, stamps
 
 EVER = dt.date(1, 1, 1)
 _FEW = 8
-
-
-def dated(securities: pl.DataFrame | None, column: str) -> pl.DataFrame:
-    """Security, date and ``column``, where it is stated. The first holds from the beginning."""
-    if securities is None or column not in securities.columns:
-        return pl.DataFrame(schema={"security": pl.String, "date": pl.Date, column: pl.String})
-    since = pl.col("valid_from").fill_null(EVER) if "valid_from" in securities.columns else pl.lit(EVER)
-    return _from_the_beginning(securities.select("security", since.alias("date"), column).drop_nulls())
-
-
-def quote_units(stated_with_prices: list[pl.DataFrame], securities: pl.DataFrame | None) -> pl.DataFrame:
-    """Security, date and unit: the currency or minor unit of quotes from that date on.
-
-    A currency given beside a price beats the one in ``securities``.
-    """
-    units = dated(securities, "currency").rename({"currency": "unit"})
-    if stated_with_prices:
-        stated = _from_the_beginning(pl.concat(stated_with_prices))
-        units = pl.concat([stated, units.join(stated, on="security", how="anti")])
-    if units.is_empty():
-        return units
-    changes = pl.any_horizontal(
-        pl.col(name).ne_missing(pl.col(name).shift()) for name in ("security", "unit")
-    )
-    return units.sort("security", "date").filter(changes)
 
 
 def value_on(rows: pl.DataFrame, date: str, history: pl.DataFrame) -> pl.DataFrame:
@@ -65,49 +42,79 @@ def codes_of(names: pl.Series, ids: pl.Series) -> pl.Series:
     return positions.set(positions < 0, None)
 
 
-def in_codes(history: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
-    """A history of security, date and a value, made ready for ``value_by_code``."""
-    order, known = in_stamp_order(
-        positions_in(ids, history["security"]), history["date"].to_numpy(), len(ids)
-    )
-    return pl.DataFrame([pl.Series("stamp", known.stamps), history[:, -1].gather(order).cast(pl.Categorical)])
+def history_of(codes: Ints, since: pl.Series, values: pl.Series) -> pl.DataFrame:
+    """Stamp and value, wherever a security's value changes. Its first holds from the beginning.
+
+    Rows without a value or a code are left out, and a blank date comes first.
+    """
+    codes = np.where(values.is_null().to_numpy(), -1, codes)
+    order, history = in_stamp_order(codes, since.fill_null(EVER).to_numpy(), 0)
+    securities, stated = history.securities(), values.gather(order).cast(pl.Categorical)
+    is_first = np.diff(securities, prepend=-1) != 0
+    stamped = pl.Series("stamp", np.where(is_first, stamps(securities, ALWAYS), history.stamps))
+    return pl.DataFrame([stamped, stated]).filter(is_first | stated.ne_missing(stated.shift()).to_numpy())
 
 
-def value_by_code(codes: pl.Series, dates: pl.Series, history: pl.DataFrame) -> pl.Series:
-    """As ``value_on`` for many rows in any order, whose securities are codes."""
-    stamps, values = history
-    securities = codes.to_numpy()
-    rows = History(stamps.to_numpy(), int(securities.max(initial=0)) + 1).rows(dates.to_numpy(), securities)
+def value_by_code(codes: Ints, dates: Dates | np.datetime64, history: pl.DataFrame) -> pl.Series:
+    """What a ``history_of`` says of each security on its date, or null."""
+    stamped, values = history
+    rows = History(stamped.to_numpy(), int(codes.max(initial=0)) + 1).rows(dates, codes)
     return values.extend_constant(None, 1).gather(rows)
 
 
+def spelled_out(history: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
+    """A ``history_of`` as security, date and value."""
+    stamped, values = history[:, 0].to_numpy(), history[:, 1].cast(pl.String)
+    return pl.DataFrame([ids.gather(securities_of(stamped)), pl.Series("date", days_of(stamped)), values])
+
+
+def first_quotes(tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Security and first_quote, sorted by id, from several such tables."""
+    return pl.concat(tables).group_by("security").agg(pl.col("first_quote").min()).sort("security")
+
+
 def list_securities(
-    first_quotes: list[pl.DataFrame], spin_offs: pl.DataFrame, units: pl.DataFrame
-) -> pl.DataFrame:
-    """Security, currency and first_quote, sorted by id.
+    quoted: pl.DataFrame, spin_offs: pl.DataFrame, stated_units: list[pl.DataFrame], securities: pl.DataFrame
+) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
+    """Security, currency, first_quote, exchange and venue, sorted by id; and each ``history_of`` the `unit`
+    of quotes and of the `country`.
 
     A security keeps the currency of its first quote for good, and later quotes in another are converted.
     A spun-off company is listed even if it never trades, by default in its parent's currency.
+    Securities of one venue, a first exchange and a currency, are taken to trade on the same days.
     """
-    quoted = pl.concat(first_quotes).group_by("security").agg(pl.col("first_quote").min())
-    listings = value_on(quoted, "first_quote", units)
-    if not spin_offs.is_empty():
-        listings = pl.concat([listings, _unquoted(spin_offs, listings, units)], how="diagonal")
-    currency = major_currency(pl.col("unit")).fill_null(UNSTATED).alias("currency")
-    return listings.lazy().sort("security").select("security", currency, "first_quote").collect()
-
-
-def _unquoted(spin_offs: pl.DataFrame, quoted: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
-    unquoted = (
-        spin_offs.join(quoted, left_on="other", right_on="security", how="anti")
-        .join(quoted.select("security", parent_unit="unit"), on="security", how="left")
-        .sort("ex_date", "security")
-        .select("ex_date", "parent_unit", security="other")
-        .unique("security", keep="first")
+    unquoted = spin_offs.filter(positions_in(quoted["security"], spin_offs["other"]) < 0)
+    unquoted = unquoted.sort("ex_date", "security").unique("other", keep="first").sort("other")
+    added = unquoted.select(security="other", first_quote=pl.lit(None, pl.Date))
+    ids, first_quote = quoted.merge_sorted(added, "security").rechunk()
+    every, codes = np.arange(ids.len(), dtype=np.int32), positions_in(ids, securities["security"])
+    exchanges, countries = (
+        history_of(codes, securities["valid_from"], securities[name]) for name in ("exchange", "country")
     )
-    return value_on(unquoted, "ex_date", units).select("security", unit=pl.coalesce("unit", "parent_unit"))
+    units = _units(ids, stated_units, codes, securities)
+
+    days, is_unquoted = first_quote.to_numpy(writable=True), first_quote.is_null().to_numpy()
+    days[is_unquoted] = unquoted["ex_date"].to_numpy()
+    parents = np.full(ids.len(), -1, np.int32)
+    parents[is_unquoted] = positions_in(ids, unquoted["security"])
+    parents[is_unquoted[parents]] = -1
+    unit = pl.coalesce(value_by_code(every, days, units), value_by_code(parents, days[parents], units))
+    listings = pl.select(
+        ids,
+        major_currency(unit.cast(pl.String)).fill_null(UNSTATED).alias("currency"),
+        first_quote,
+        value_by_code(every, ALWAYS, exchanges).cast(pl.String),
+    )
+    venue = pl.concat_str(pl.col("exchange").fill_null(""), "currency")
+    return listings.with_columns(venue=venue.rank("dense")), {"unit": units, "country": countries}
 
 
-def _from_the_beginning(history: pl.DataFrame) -> pl.DataFrame:
-    is_first = pl.col("date") == pl.col("date").min().over("security")
-    return history.with_columns(date=pl.when(is_first).then(EVER).otherwise("date"))
+def _units(ids: pl.Series, stated: list[pl.DataFrame], codes: Ints, securities: pl.DataFrame) -> pl.DataFrame:
+    """A currency given beside a price beats the one in ``securities``, whose rows have these ``codes``."""
+    rows = securities.select(date="valid_from", unit="currency")
+    if stated:
+        with_prices = pl.concat(stated)
+        own = positions_in(ids, with_prices["security"])
+        codes = np.r_[own, np.where(np.isin(codes, own), -1, codes)]
+        rows = pl.concat([with_prices.drop("security"), rows])
+    return history_of(codes, rows["date"], rows["unit"])

@@ -18,7 +18,7 @@ from indexcast.market import action_years
 from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import Rates
-from indexcast.market.listings import positions_in
+from indexcast.market.listings import positions_in, spelled_out
 from indexcast.market.notices import from_stored
 from indexcast.market.objects import Arrays, Objects, PortableObjects, digest_of, objects_in
 from indexcast.market.panel import Block, Panel
@@ -229,7 +229,7 @@ class Market:
     @property
     def units(self) -> pl.DataFrame:
         """Security, date and unit: the currency or minor unit of its quotes from that date on."""
-        return self.store.table(self.manifest["derived"]["units"])
+        return spelled_out(self.store.table(self.manifest["derived"]["units"]), self.equities.ids)
 
     @functools.cached_property
     def currencies(self) -> tuple[str, ...]:

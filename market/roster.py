@@ -9,17 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Ints
-from indexcast.market.fx import UNSTATED, major_currency
+from indexcast.market.conversion import spells_of
+from indexcast.market.fx import UNSTATED
 from indexcast.market.history import days_of, securities_of
-from indexcast.market.listings import dated, in_codes, list_securities, positions_in, quote_units
+from indexcast.market.listings import first_quotes, list_securities, positions_in
 from indexcast.market.notices import as_stored
 from indexcast.market.problems import Findings, Notice, some_of
 from indexcast.market.quotes import Year
 from indexcast.market.row_hashes import hash_of, hashes_by_label
 from indexcast.market.store import Store
-from indexcast.market.yearly import Parts, read_parts, year_name
+from indexcast.market.yearly import Parts, as_one_arrow, year_name
+
+_SPIN_OFFS = {"ex_date": pl.Date, "security": pl.String, "other": pl.String}
+_DESCRIBED = {"valid_from": pl.Date} | dict.fromkeys(
+    ("security", "currency", "exchange", "country"), pl.String
+)
 
 
 class Mentions(NamedTuple):
@@ -37,8 +45,8 @@ class Roster(NamedTuple):
     """
 
     listings: str
-    units: str
-    histories: dict[str, str]  # of `unit` and `country`, as ``in_codes`` makes them
+    spells: str
+    histories: dict[str, str]  # of `unit` and `country`, as ``history_of`` makes them
     notices: list[list[Any]]
     serials: dict[str, str]
     listed: dict[str, int]  # of the listings
@@ -60,43 +68,37 @@ def roster_of(
     return Roster(**found, **numbered)
 
 
-def _listed(store: Store, years: list[Year], described: str | None, spin_offs: list[str]) -> dict[str, Any]:
-    securities = store.table(described) if described else None
-    units = quote_units([store.table(year["units"]) for year in years if "units" in year], securities)
-    first_quotes = [store.table(year["ids"]) for year in years]
-    listings = list_securities(
-        first_quotes, read_parts(store, spin_offs) if spin_offs else pl.DataFrame(), units
+def _listed(store: Store, years: list[Year], securities: str | None, spin_offs: list[str]) -> dict[str, Any]:
+    *earlier, last = (year["ids"] for year in years)
+    quoted = [store.table(last)]
+    if earlier:
+        key = "first quotes", earlier
+        quoted.append(pl.DataFrame(store.arrow_once(key, lambda: first_quotes(map(store.table, earlier)))))
+    listings, histories = list_securities(
+        first_quotes(quoted),
+        _columns(store, spin_offs, _SPIN_OFFS),
+        [store.table(year["units"]) for year in years if "units" in year],
+        _columns(store, [securities] if securities else [], _DESCRIBED),
     )
-    notices = []
-    if changed := _changing_currency(listings, units):
+    spells, currency, notices = spells_of(histories["unit"], listings), pl.col("currency"), []
+    if changed := spells.filter(pl.col("major") != currency, currency != UNSTATED)["security"].to_list():
         message = "Quotes are converted into the currency of the first one, at each day's rate, for"
         notices.append(Notice("currency_change", f"{message}: {some_of(changed)}."))
-    histories = {"unit": units, "country": dated(securities, "country")}
     return {
-        "listings": store.put_table(_with_venues(listings, securities)),
-        "units": store.put_table(units),
-        "histories": {
-            name: store.put_table(in_codes(rows, listings["security"])) for name, rows in histories.items()
-        },
+        "listings": store.put_table(listings),
+        "spells": store.put_table(spells),
+        "histories": {name: store.put_table(rows) for name, rows in histories.items()},
         "notices": as_stored(notices),
     }
 
 
-def _changing_currency(listings: pl.DataFrame, units: pl.DataFrame) -> list[str]:
-    if units.is_empty():
-        return []
-    currency = pl.col("currency")
-    changed = units.join(listings, on="security").filter(
-        major_currency(pl.col("unit")) != currency, currency != UNSTATED
-    )
-    return changed["security"].to_list()
-
-
-def _with_venues(listings: pl.DataFrame, securities: pl.DataFrame | None) -> pl.DataFrame:
-    """Securities of one venue, an exchange and a currency, are taken to trade on the same days."""
-    firsts = dated(securities, "exchange").sort("date").unique("security", keep="first").drop("date")
-    venue = pl.concat_str(pl.col("exchange").fill_null(""), "currency").rank("dense")
-    return listings.join(firsts, on="security", how="left", maintain_order="left").with_columns(venue=venue)
+def _columns(store: Store, parts: list[str], types: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
+    """Blank where the table lacks them."""
+    tables = [pl.DataFrame(schema=types)]
+    if parts:
+        arrow = as_one_arrow(store, parts)
+        tables.append(pl.DataFrame(arrow.select([name for name in types if name in arrow.schema.names])))
+    return pl.concat(tables, how="diagonal_relaxed", rechunk=True)
 
 
 def _numbered(
@@ -104,11 +106,13 @@ def _numbered(
 ) -> dict[str, Any]:
     years = _first_years(store, listings, mentions)
     codes = np.argsort(years.astype(np.int16), kind="stable").astype(np.int32)
+    serials = np.empty_like(codes)
+    serials[codes] = np.arange(codes.size)
 
     def of_history(name: str) -> dict[int, int]:
         stamps, values = store.table(histories[name])
         own, dates = securities_of(stamps.to_numpy()), pl.Series("date", days_of(stamps.to_numpy()))
-        rows = pl.DataFrame([listings["security"].gather(own), dates, values])
+        rows = pl.DataFrame([pl.Series("serial", serials[own]), dates, values])
         return hashes_by_label(rows, np.maximum(years[own], dates.dt.year().to_numpy()))
 
     # A venue's number depends on the others, and its exchange and currency say as much.
@@ -131,16 +135,16 @@ def _together(*hashes: Mapping[int, int]) -> dict[str, int]:
 
 def _first_years(store: Store, listings: pl.DataFrame, mentions: Mentions) -> Ints:
     """One that is never quoted is listed because an action names it, so each has a year."""
-    named = [
-        store.table(digest).select(pl.col("security"), year=pl.lit(int(year), pl.Int32))
-        for year, digest in mentions.unquoted.items()
-    ]
+    years = listings["first_quote"].dt.year().fill_null(np.iinfo(np.int16).max).to_numpy(writable=True)
+
+    def note(names: pl.Series, named_in: NDArray[np.integer]) -> None:
+        codes = positions_in(listings["security"], names)
+        np.minimum.at(years, codes[codes >= 0], named_in[codes >= 0])
+
+    if unquoted := [store.arrow(digest)["security"] for digest in mentions.unquoted.values()]:
+        names = pl.Series(pa.chunked_array(chunk for own in unquoted for chunk in own.chunks))
+        note(names, np.repeat(list(map(int, mentions.unquoted)), list(map(len, unquoted))))
     if mentions.price_overrides:
         overrides = store.table(mentions.price_overrides)
-        named.append(overrides.select(pl.col("security").cast(pl.String), year=pl.col("date").dt.year()))
-    years = listings["first_quote"].dt.year().fill_null(np.iinfo(np.int16).max).to_numpy(writable=True)
-    if named:
-        names, dates = pl.concat(named)
-        codes = positions_in(listings["security"], names)
-        np.minimum.at(years, codes[codes >= 0], dates.to_numpy()[codes >= 0])
+        note(overrides["security"], overrides["date"].dt.year().to_numpy())
     return years

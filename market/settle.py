@@ -19,7 +19,7 @@ from indexcast.kernels.jit import Bytes, Floats, Ints, Longs
 from indexcast.market import action_years
 from indexcast.market.action_arrays import ActionArrays
 from indexcast.market.calendars import Dates
-from indexcast.market.conversion import Conversion, Spells, spells_of
+from indexcast.market.conversion import Conversion, Spells
 from indexcast.market.fx import UNSTATED, Rates
 from indexcast.market.listings import positions_in
 from indexcast.market.objects import digest_of
@@ -67,10 +67,7 @@ class Setting:
 
     @functools.cached_property
     def spells(self) -> Spells:
-        units = self.roster.units
-        key = "spells", units, self.roster.listings
-        spells = self.store.arrow_once(key, lambda: spells_of(self.store.table(units), self.listed))
-        return Spells(pl.DataFrame(spells))
+        return Spells(self.store.table(self.roster.spells))
 
     def codes(self, ids: pl.Series) -> Ints:
         return positions_in(self.listed["security"], ids.cast(pl.String))

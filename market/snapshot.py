@@ -80,7 +80,7 @@ def _derive(
             suspicions[name].append(year["suspicions"])
     derived = {
         "listings": roster.listings,
-        "units": roster.units,
+        "units": roster.histories["unit"],
         "serials": roster.serials,
         "suspicions": suspicions,
         **action_years.completed_years(store, actions, write_offs, serials),

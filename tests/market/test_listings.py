@@ -4,7 +4,7 @@ import random
 import polars as pl
 import pytest
 
-from indexcast.market.listings import codes_of, dated, in_codes, positions_in, value_by_code
+from indexcast.market.listings import history_of, positions_in, value_by_code
 
 DAYS = [dt.date(1969, 12, 28) + dt.timedelta(days) for days in range(8)]  # day numbers of both signs
 
@@ -29,7 +29,8 @@ def test_a_value_is_the_last_stated_by_then_or_else_the_first(seed):
 
     ids = pl.Series(list("ABDE"))
     names, days = map(pl.Series, zip(*asked, strict=True))
-    found = value_by_code(codes_of(names, ids), days, in_codes(dated(securities, "country"), ids))
+    history = history_of(positions_in(ids, securities["security"]), *securities.drop("security"))
+    found = value_by_code(positions_in(ids, names), days.to_numpy(), history)
     assert found.to_list() == [expected(*row) for row in asked]
 
 
