@@ -9,6 +9,7 @@ from indexcast.market.market import Market, for_latest_market
 from indexcast.market.objects import digest_of
 from indexcast.market.panel import Block
 from indexcast.market.problems import Findings
+from indexcast.market.reference import filled_columns
 from indexcast.market.row_hashes import column_hashes, hash_of, hashes_by_label
 from indexcast.market.schema import FILE, ROW
 from indexcast.market.store import Store
@@ -121,16 +122,15 @@ def _of_securities(market: Market) -> dict[str, Hashes]:
     assert isinstance(store, Store)
 
     def work_out() -> dict[str, Hashes]:
-        table = market.passing_table("securities")
-        if table is None:
+        if not market.has("securities"):
             return {"years": {}, "months": {}}
-        codes = equities.codes(table["security"])
-        table = table.drop(FILE, ROW).filter(codes >= 0)
-        since = _dates(table, "valid_from")
+        arrow = store.arrow(market.parts("securities")[WHOLE]).drop_columns([FILE, ROW])
+        table = pl.DataFrame(arrow)
+        codes, since = equities.codes(table["security"]), _dates(table, "valid_from")
         valid = since.dt.year().fill_null(0).to_numpy()
-        years = np.maximum(valid, equities.serials.first_years(codes[codes >= 0]))
+        years = np.where(codes < 0, last + 1, np.maximum(valid, equities.serials.first_years(codes)))
         months = np.where(valid == last, since.dt.month().fill_null(0).to_numpy(), 0)
-        filled = [column.name for column in table if column.count() and column.name != since.name]
+        filled = filled_columns(arrow, codes >= 0)
         return {
             "years": _by_number(table, years) | {_UNDATED: hash_of(_columns_of(table), filled)},
             "months": _by_number(table.filter(years == last), months[years == last]),

@@ -19,14 +19,11 @@ def hashes_by_label(table: pl.DataFrame, labels: NDArray[np.integer]) -> dict[in
     """Of the rows with each label, such as a year, in their order."""
     order = np.argsort(labels.astype(np.int16), kind="stable")
     distinct, starts = np.unique(labels[order], return_index=True)
-    cells = np.array([_cell_hashes(column) for column in table]).take(order, axis=1)
+    # By name, since the code of a category depends on the other rows.
+    named = table.with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
+    cells = named.select(pl.all().hash()).to_numpy().T.take(order, axis=1)
     return dict(zip(distinct.tolist(), column_hashes(cells, [*starts.tolist(), labels.size]), strict=True))
 
 
 def column_hashes(values: NDArray[np.generic], edges: list[int]) -> Iterator[int]:
     return (hash_of(values[..., first:stop]) for first, stop in itertools.pairwise(edges))
-
-
-def _cell_hashes(column: pl.Series) -> NDArray[np.uint64]:
-    """By name, since the code of a category depends on the other rows."""
-    return (column.cast(pl.String) if column.dtype in (pl.Enum, pl.Categorical) else column).hash().to_numpy()

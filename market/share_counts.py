@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from indexcast.kernels.jit import Floats, Ints, Longs
 from indexcast.market.calendars import Dates
-from indexcast.market.history import History, in_stamp_order, securities_of, stamps
+from indexcast.market.history import History, securities_of, stamps
 from indexcast.market.market import Market
 from indexcast.market.objects import Arrays, digest_of
-from indexcast.market.schema import FILE, ROW
 from indexcast.market.yearly import as_one_arrow, earlier_and_last
 
 _EVENT_PARTS = ("ex_date", "source", "target", "factor")
@@ -73,12 +74,8 @@ class ShareCounts:
 
     @classmethod
     def _reported(cls, market: Market) -> "ShareCounts":
-        def in_order(parts: list[str]) -> Arrays:
-            key = "reported shares", parts, market.manifest["derived"]["listings"]
-            return market.store.arrays_once(key, lambda: _in_order(parts, market))
-
         rows: Arrays = {"stamps": np.empty(0, np.int64), "shares": np.empty(0), "free_float": np.empty(0)}
-        for more in map(in_order, earlier_and_last(market.parts("shares"))):
+        for more in (_in_order(parts, market) for parts in earlier_and_last(market.parts("shares"))):
             at = rows["stamps"].searchsorted(more["stamps"])
             rows = {
                 name: np.insert(own, at, more[name]) if own.size else more[name] for name, own in rows.items()
@@ -113,15 +110,31 @@ class ShareCounts:
 
 
 def _in_order(parts: list[str], market: Market) -> Arrays:
-    shares = pl.DataFrame(as_one_arrow(market.store, parts).drop_columns([FILE, ROW]))
-    securities = market.equities.codes(shares["security"])
-    order, history = in_stamp_order(securities, shares["date"].to_numpy(), market.equities.ids.len())
-    fractions = shares["free_float"].to_numpy() if "free_float" in shares else np.full(len(shares), np.nan)
-    return {
-        "stamps": history.stamps,
-        "shares": shares["shares"].to_numpy()[order],
-        "free_float": fractions[order],
+    """The rows of priced securities. They are sorted by name, which no new listing changes."""
+    store = market.store
+    table = store.arrow_once(("shares by name", parts), lambda: _by_name(as_one_arrow(store, parts)))
+    names = table["security"].combine_chunks()
+    securities = market.equities.codes(pl.Series(names.dictionary)).take(names.indices.to_numpy())
+    priced = slice(None) if securities.min(initial=0) >= 0 else securities >= 0
+    days = table["date"].cast(pa.int32()).to_numpy().astype("datetime64[D]")
+    figures = {name: table[name].to_numpy()[priced] for name in ("shares", "free_float")}
+    return {"stamps": stamps(securities, days)[priced], **figures}
+
+
+def _by_name(table: pa.Table) -> pa.Table:
+    """With the names as a sorted dictionary, and NaN for a blank fraction."""
+    names = table["security"].combine_chunks().dictionary_encode()
+    in_order = pc.sort_indices(names.dictionary).to_numpy()
+    ranks = np.argsort(in_order).astype(np.int32).take(names.indices.to_numpy())
+    order = np.argsort(stamps(ranks, table["date"].to_numpy()))
+    has_fractions = "free_float" in table.schema.names
+    columns = {
+        "security": pa.DictionaryArray.from_arrays(ranks[order], names.dictionary.take(in_order)),
+        "date": table["date"].take(order),
+        "shares": table["shares"].to_numpy()[order],
+        "free_float": table["free_float"].to_numpy()[order] if has_fractions else np.full(order.size, np.nan),
     }
+    return pa.table(columns).combine_chunks()
 
 
 def _events(actions: pl.DataFrame) -> Arrays:
