@@ -168,11 +168,11 @@ def _correct_table(
     replaced = old[replacing[_TARGET]].select(
         pl.coalesce(replacing[name], name).alias(name) for name in old.columns
     )
-    kept = old.with_row_index(_TARGET).join(
-        rows.select(_TARGET), on=_TARGET, how="anti", maintain_order="left"
-    )
     added = rows.filter(_operation == "add")
-    return in_key_order(pl.concat(part.select(old.columns) for part in (kept, replaced, added)), schema)
+    every = pl.concat([old, replaced, added.select(old.columns)], rechunk=True)
+    # Only the keys are sorted, so that the other columns are copied once.
+    kept = every.select(key).with_row_index(_TARGET).filter(~pl.col(_TARGET).is_in(rows[_TARGET].implode()))
+    return every[in_key_order(kept, schema)[_TARGET]]
 
 
 def _aligned(

@@ -208,17 +208,17 @@ def _by_value(changed: pl.DataFrame, schema: TableSchema, corrections: pl.DataFr
         "key": pl.concat_str(others, separator=" ", ignore_nulls=True) if others else pl.lit(None, pl.String),
         REASON: reason,
     }
-    parts = [
-        changed.filter(pl.col(name).ne_missing(pl.col(f"{name}_new"))).select(
-            **labels,
-            column=pl.lit(name),
-            old=pl.col(name).cast(pl.String),
-            new=pl.col(f"{name}_new").cast(pl.String),
-        )
-        for name in values
-    ]
+    differs = [pl.col(name).ne_missing(pl.col(f"{name}_new")) for name in values]
+    columns, rows = np.nonzero(changed.select(differs).to_numpy().T)
+
+    def texts(suffix: str) -> pl.Series:
+        cells = (changed[name + suffix].cast(pl.String) for name in values)
+        return pl.concat([pl.Series(dtype=pl.String), *cells]).gather(columns * changed.height + rows)
+
+    names = pl.Series(values, dtype=pl.String).gather(columns)
+    by_value = changed[rows].select(**labels, column=names, old=texts(""), new=texts("_new"))
     only_a_key = pl.all_horizontal(True, *(pl.col(name, f"{name}_new").is_null() for name in values))
-    return pl.concat([*parts, changed.filter(only_a_key).select(**labels)], how="diagonal")
+    return pl.concat([by_value, changed.filter(only_a_key).select(**labels)], how="diagonal")
 
 
 def _changed_files(old: Market, new: Market, name: str) -> pl.DataFrame:

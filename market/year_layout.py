@@ -48,10 +48,10 @@ class YearLayout:
         self._row_of_number[numbers] = positions_in(self.ids, named) if rows is None else rows
         self._column_of_day = (np.cumsum(is_day) - 1).astype(np.uint32)
         self.is_as_stored = bool(stored) and self.shape == (old_ids.len(), old_days.size)
-        # Where the stored cells go, unless they stay where they are: most often there are only more days.
-        self._moved = None
-        if stored and not (self.ids is old_ids and np.array_equal(self.days[: old_days.size], old_days)):
-            self._moved = np.ix_(positions_in(self.ids, old_ids), np.searchsorted(self.days, old_days))
+        # Where the stored cells go. Most often their days come first, and whole rows copy much faster.
+        if stored:
+            self._old_rows = positions_in(self.ids, old_ids) if rows is None else np.arange(self.ids.len())
+            self._old_columns = self.days.searchsorted(old_days)
 
     def changes(self, field: str) -> bool:
         """Whether the field may differ from the stored one."""
@@ -71,12 +71,12 @@ class YearLayout:
         """Returns the rows that met an earlier value."""
         if field not in self._stored:
             block.fill(np.nan)
-        elif self._moved is None:
-            old = self._old(field)
-            block[:, : old.shape[1]], block[:, old.shape[1] :] = old, np.nan
+        elif (self._old_columns < (width := self._old_columns.size)).all():
+            block[:, width:] = block[np.delete(np.arange(len(block)), self._old_rows)] = np.nan
+            block[self._old_rows, :width] = self._old(field)
         else:
             block.fill(np.nan)
-            block[self._moved] = self._old(field)
+            block[np.ix_(self._old_rows, self._old_columns)] = self._old(field)
         repeats = []
         for piece in (piece for piece in self._pieces if field in piece):
             rows, columns = self._row_of_number[piece.securities], self._column_of_day
