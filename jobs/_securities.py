@@ -52,5 +52,5 @@ def _descriptions(market: Market, as_of: dt.date) -> pa.Table:
     securities = pl.concat([table.lazy().select(in_order) for table in tables], how="diagonal_relaxed")
     if any("valid_from" in table for table in tables):
         securities = securities.filter((pl.col("valid_from") <= as_of).fill_null(True))
-    latest = securities.drop("valid_from", strict=False).unique("security", keep="last", maintain_order=True)
-    return as_arrow(latest.collect())
+    valid = securities.drop("valid_from", strict=False).collect()
+    return as_arrow(valid.filter(valid["security"].is_last_distinct()))

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from indexcast.market.corrections import REASON, key_of
 from indexcast.market.fx import DEFAULT_BASE
 from indexcast.market.inputs import FOLDERS, QUOTE_TABLES, TABLES
 from indexcast.market.market import Market
-from indexcast.market.objects import Objects
+from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.quotes import Year, carried_field, quotes_at
 from indexcast.market.schema import FILE, ROW, TableSchema
 from indexcast.market.tables import ACTIONS
-from indexcast.market.yearly import read_parts
+from indexcast.market.yearly import as_one_arrow
 
 # Of each table, or each year of quotes. The counts still cover them all.
 MOST_LISTED = 50_000
@@ -65,36 +66,44 @@ def _table_pairs(
     differing = [part for part in theirs if part not in ours], [part for part in ours if part not in theirs]
     if not any(differing):
         return
-    before, after = (
-        read_parts(old.store, parts).drop(FILE, ROW) if parts else pl.DataFrame() for parts in differing
+    whole = _with_same_columns(
+        [
+            as_one_arrow(old.store, parts).drop_columns([FILE, ROW]) if parts else pa.table({})
+            for parts in differing
+        ]
     )
-    if before.schema != after.schema:
-        every_column = pl.concat([before.clear(), after.clear()], how="diagonal_relaxed")
-        before, after = (pl.concat([every_column, one], how="diagonal_relaxed") for one in (before, after))
+    before, after = map(pl.DataFrame, _without_equal_ends(*whole))
     if schema.yearly_by:
-        dates = after[schema.yearly_by]
+        dates, announced = after[schema.yearly_by], pl.Series(whole[0][schema.yearly_by])
         is_on_a_new_day = (dates > old.last_quoted) & (dates <= new.last_quoted)
         # A day that was announced ahead may have been corrected since.
-        after = after.filter(~is_on_a_new_day | dates.is_in(before[schema.yearly_by].implode()))
+        after = after.filter(~is_on_a_new_day | dates.is_in(announced.implode()))
     if "base" in before:
         before, after = (one.with_columns(pl.col("base").fill_null(DEFAULT_BASE)) for one in (before, after))
     if not before.equals(after):
-        yield *_without_equal_ends(before, after), 0
+        yield before, after, 0
 
 
-def _without_equal_ends(before: pl.DataFrame, after: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _with_same_columns(tables: list[pa.Table]) -> list[pa.Table]:
+    if tables[0].schema == tables[1].schema:
+        return tables
+    frames = list(map(pl.DataFrame, tables))
+    every_column = pl.concat([frame.clear() for frame in frames], how="diagonal_relaxed")
+    return [as_arrow(pl.concat([every_column, frame], how="diagonal_relaxed")) for frame in frames]
+
+
+def _without_equal_ends(before: pa.Table, after: pa.Table) -> tuple[pa.Table, pa.Table]:
     """Tables are sorted, so a few changes leave most rows alike, and those need not be joined."""
-
-    def equal_rows(one: pl.DataFrame, other: pl.DataFrame) -> np.ndarray:
-        return np.logical_and.reduce(
-            [ours.eq_missing(theirs).to_numpy() for ours, theirs in zip(one, other, strict=True)]
-        )
-
-    shorter = min(before.height, after.height)
-    first = np.append(equal_rows(before.head(shorter), after.head(shorter)), False).argmin()
-    left = shorter - int(first)
-    last = np.append(equal_rows(before.tail(left), after.tail(left))[::-1], False).argmin()
-    return before[int(first) : before.height - int(last)], after[int(first) : after.height - int(last)]
+    rows = min(len(before), len(after))
+    while rows:
+        rows = min(rows, len(before), len(after))
+        if rows and before[:rows].equals(after[:rows]):
+            before, after = before[rows:], after[rows:]
+        elif rows and before[-rows:].equals(after[-rows:]):
+            before, after = before[:-rows], after[:-rows]
+        else:
+            rows //= 2
+    return before, after
 
 
 def _quote_pairs(
