@@ -73,7 +73,7 @@ class Entry(NamedTuple):
         return Outcome(tables=dict(make()), periods=[self.period])
 
     def _known(self, market: Market) -> Ints:
-        return market.known_by(int(str(self.period.stop - 1)[:4]))
+        return market.known_before(self.period.stop)
 
 
 class Annals:

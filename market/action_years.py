@@ -3,6 +3,7 @@
 Each step takes many of the years that the store lacks at once, so the cutting costs a first reading little.
 """
 
+import datetime as dt
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping
@@ -29,9 +30,9 @@ from indexcast.market.yearly import WHOLE, Parts, by_year, read_parts, up_to, wi
 _BATCH_BYTES = 48 << 20
 
 
-def checked(store: Store, given: Parts, quotes: list[Year], findings: Findings) -> tuple[list[str], Parts]:
+def checked(store: Store, given: Parts, quotes: list[Year], findings: Findings) -> list[list[str]]:
     """Report the actions whose terms make no sense. Return tables of the spin-offs among the others, and
-    for each year the securities that its actions name and its ``quotes`` do not."""
+    tables of when the actions first name a security that has had none of that year's ``quotes``."""
     quoted = {year_name(year["year"]): year["ids"] for year in quotes}
 
     def check(years: list[str]) -> dict[str, dict[str, str | None]]:
@@ -47,10 +48,7 @@ def checked(store: Store, given: Parts, quotes: list[Year], findings: Findings) 
 
     keys = {year: ("checked", digest, quoted.get(year)) for year, digest in given.items()}
     years = store.once_each(keys, functools.partial(_in_batches, check, store, given), findings)
-    return (
-        [year["spin_offs"] for year in years.values() if year["spin_offs"]],
-        {name: year["unquoted"] for name, year in years.items() if year["unquoted"]},
-    )
+    return [[year[name] for year in years.values() if year[name]] for name in ("spin_offs", "unquoted")]
 
 
 def prepared(
@@ -163,13 +161,20 @@ def _read(store: Store, given: Parts, years: list[str]) -> pl.DataFrame:
 
 def _unquoted(store: Store, actions: str, quoted: str | None) -> str | None:
     table = store.arrow(actions)
-    columns = (
-        pl.Series("security", table[name]) for name in ("security", "other") if name in table.schema.names
+    named = pl.concat(
+        pl.DataFrame({"security": table[name], "date": table["ex_date"]}).drop_nulls()
+        for name in ("security", "other")
+        if name in table.schema.names
     )
-    names = pl.concat(column.drop_nulls().cast(pl.String) for column in columns)
     if quoted:
-        names = names.filter(positions_in(store.table(quoted)["security"], names) < 0)
-    return store.put_table(names.unique().sort().to_frame()) if names.len() else None
+        ids, first_quotes = store.table(quoted)
+        rows = positions_in(ids, named["security"])
+        named = named.filter(named["date"] < first_quotes.extend_constant(dt.date.max, 1).gather(rows))
+    if named.is_empty():
+        return None
+    return store.put_table(
+        named.sort("security", "date").unique("security", keep="first", maintain_order=True)
+    )
 
 
 def _joined(parts: Iterable[pa.Table]) -> pa.Table:

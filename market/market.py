@@ -47,12 +47,13 @@ class Quoted:
     serials: Serials
     listed: Mapping[str, int]  # by year: a hash of the listings that become known in it
 
-    def known_by(self, year: int) -> Ints:
-        """The ascending codes of the securities that a quote, action or price override has named by then."""
-        return np.sort(self.serials.known_by(year))
+    def known_before(self, day: np.datetime64) -> Ints:
+        """Ascending codes: those that a quote, action or price override names before the day's month."""
+        month = (day.astype("datetime64[M]") - np.datetime64("0000-01")).astype(int)
+        return np.flatnonzero(self.serials.first_months < month).astype(np.int32)
 
     def listed_by(self, year: int) -> str:
-        """A hash of who is ``known_by`` then. A block's ``objects`` say nothing of whom they concern."""
+        """A hash of who is known by a year's end. A block's ``objects`` say nothing of whom they concern."""
         return digest_of(up_to(self.listed, year))
 
     def codes(self, ids: pl.Series | Iterable[str]) -> Ints:
@@ -217,9 +218,9 @@ class Market:
         """Fields: close (carried, in major units), age, and where given volume and value_traded."""
         return self.equities.panel
 
-    def known_by(self, year: int) -> Ints:
+    def known_before(self, day: np.datetime64) -> Ints:
         """Later listings move these codes, but never change who is among them, or their order."""
-        return self.equities.known_by(year)
+        return self.equities.known_before(day)
 
     @functools.cached_property
     def listings(self) -> pl.DataFrame:

@@ -1,9 +1,13 @@
 """Content hashes of all that the data says up to the end of each year, and of each month of the last."""
 
+import itertools
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from indexcast.kernels.jit import Ints
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market, for_latest_market
 from indexcast.market.objects import digest_of
@@ -12,6 +16,7 @@ from indexcast.market.problems import Findings
 from indexcast.market.reference import filled_columns
 from indexcast.market.row_hashes import column_hashes, hash_of, hashes_by_label
 from indexcast.market.schema import FILE, ROW
+from indexcast.market.serials import MONTHS, month_number
 from indexcast.market.store import Store
 from indexcast.market.yearly import WHOLE, Parts, read_parts, up_to, year_name
 
@@ -65,40 +70,55 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
 @for_latest_market
 def month_digests(market: Market, tables: tuple[str, ...]) -> list[str]:
     """For each month of the last year that has ended: a hash of the prices, the actions and ``tables``
-    from the year's beginning to that month's end."""
-    store, block = market.store, market.prices.blocks[-1]
+    from the year's beginning to that month's end. No security counts before it is known."""
+    store, derived, block = market.store, market.manifest["derived"], market.prices.blocks[-1]
     assert isinstance(store, Store)
-    year, edges = _year_of(block), block.days.searchsorted(month_starts(block.days)).tolist()
+    year, starts = _year_of(block), month_starts(block.days)
+    edges, listed = block.days.searchsorted(starts).tolist(), (derived["listings"], derived["serials"])
 
-    def of_table(parts: Parts, dated_by: str) -> Hashes:
+    def of_table(parts: Parts, dated_by: str, read: Callable[[str], pl.DataFrame], *given: object) -> Hashes:
         part = parts.get(year_name(year), parts.get(WHOLE))
         if part is None:
             return {}
-        key = "by month", part, dated_by, year
-        found: Hashes = store.once(key, lambda: _by_month(store.table(part), dated_by, year), Findings())
+        key = "by month", part, dated_by, year, given
+        found: Hashes = store.once(key, lambda: _by_month(read(part), dated_by, year), Findings())
         return found
 
     def of_input(name: str) -> Hashes:
         if name == "securities":
             return _of_securities(market)["months"]
-        return of_table(market.parts(name), _DATED_BY[name])
+        return of_table(market.parts(name), _DATED_BY[name], store.table)
+
+    def named_actions(part: str) -> pl.DataFrame:
+        """Since a listing moves the serials of others of its year."""
+        actions, ids = pl.DataFrame(block.serials.in_codes(store.arrow(part))), market.equities.ids
+        ids = ids.extend_constant(None, 1)
+        return actions.with_columns(**{name: ids.gather(actions[name]) for name in ("security", "other")})
+
+    def of_listings() -> Hashes:
+        years, months = np.divmod(block.serials.first_months, MONTHS)
+        return _by_number(market.listings.drop("venue").filter(years == year), months[years == year] + 1)
 
     def of_field(name: str) -> list[int]:
-        values = block.objects[name]
-        key = "by month", values, edges
-        found: list[int] = store.once(
-            key, lambda: list(column_hashes(store.array(values), edges)), Findings()
-        )
+        def work_out() -> list[int]:
+            field, known = block.field(name), map(market.known_before, starts[1:])
+            return [
+                _hash_of_rows(field.values[:, first:stop], field.rows[securities])
+                for securities, (first, stop) in zip(known, itertools.pairwise(edges), strict=True)
+            ]
+
+        key = "by month", block.digest(name, of=np.empty(0, np.int32)), derived["serials"], edges
+        found: list[int] = store.once(key, work_out, Findings())
         return found
 
     rows = [
-        of_table(market.manifest["derived"]["actions"], "ex_date"),
+        store.once(("listings by month", listed, year), of_listings, Findings()),
+        of_table(derived["actions"], "ex_date", named_actions, listed),
         *(of_input(name) for name in tables if name in _DATED_BY),
     ]
     fields = [list(column_hashes(block.days, edges)), *map(of_field, block.fields)]
-    layout = {name: one for name, one in sorted(block.objects.items()) if name not in ("days", *block.fields)}
     digests = [
-        digest_of(block.fields, layout, market.equities.listed_by(year), [one.get(_UNDATED) for one in rows])
+        digest_of(block.fields, [one for name, one in block.objects.items() if name.endswith("_before")])
     ]
     for month, quotes in enumerate(zip(*fields, strict=True), 1):
         digests.append(digest_of(digests[-1], quotes, [source.get(str(month)) for source in rows]))
@@ -115,6 +135,10 @@ def _year_of(block: Block) -> int:
     return int(block.days[0].item().year)
 
 
+def _hash_of_rows(values: NDArray[np.generic], rows: Ints) -> int:
+    return hash_of(rows >= 0, values[rows[rows >= 0]])
+
+
 def _of_securities(market: Market) -> dict[str, Hashes]:
     """By `years`, and by the `months` of the last. A row counts once it is valid and its security known,
     and that of a security without prices is never read."""
@@ -126,14 +150,14 @@ def _of_securities(market: Market) -> dict[str, Hashes]:
             return {"years": {}, "months": {}}
         arrow = store.arrow(market.parts("securities")[WHOLE]).drop_columns([FILE, ROW])
         table = pl.DataFrame(arrow)
-        codes, since = equities.codes(table["security"]), _dates(table, "valid_from")
-        valid = since.dt.year().fill_null(0).to_numpy()
-        years = np.where(codes < 0, last + 1, np.maximum(valid, equities.serials.first_years(codes)))
-        months = np.where(valid == last, since.dt.month().fill_null(0).to_numpy(), 0)
+        codes = equities.codes(table["security"])
+        valid = month_number(_dates(table, "valid_from")).fill_null(0).to_numpy()
+        years, months = np.divmod(np.maximum(valid, equities.serials.first_months[codes]), MONTHS)
+        years[codes < 0] = last + 1
         filled = filled_columns(arrow, codes >= 0)
         return {
             "years": _by_number(table, years) | {_UNDATED: hash_of(_columns_of(table), filled)},
-            "months": _by_number(table.filter(years == last), months[years == last]),
+            "months": _by_number(table.filter(years == last), months[years == last] + 1),
         }
 
     key = "securities by period", market.parts("securities"), market.manifest["derived"]["listings"]

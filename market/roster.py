@@ -1,16 +1,15 @@
-"""Who has prices, from which year the data concerns each, and what is known of them by then.
+"""Who has prices, from when the data concerns each, and what is known of them by then.
 
-A security becomes known in the year of its first quote, or of an earlier action or price override that
+A security becomes known in the month of its first quote, or of an earlier action or price override that
 names it.
 """
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.conversion import spells_of
@@ -21,8 +20,9 @@ from indexcast.market.notices import as_stored
 from indexcast.market.problems import Findings, Notice, some_of
 from indexcast.market.quotes import Year
 from indexcast.market.row_hashes import hash_of, hashes_by_label
+from indexcast.market.serials import MONTHS, month_number
 from indexcast.market.store import Store
-from indexcast.market.yearly import Parts, as_one_arrow, year_name
+from indexcast.market.yearly import as_one_arrow, year_name
 
 _SPIN_OFFS = {"ex_date": pl.Date, "security": pl.String, "other": pl.String}
 _DESCRIBED = {"valid_from": pl.Date} | dict.fromkeys(
@@ -34,8 +34,8 @@ class Mentions(NamedTuple):
     """Tables of what may name a security before its first quote."""
 
     spin_offs: list[str]
-    unquoted: Parts  # the securities that a year's actions name and its prices do not
-    price_overrides: str | None
+    unquoted: list[str]  # security and date, where an action comes before that year's first quote
+    price_overrides: list[str]
 
 
 class Roster(NamedTuple):
@@ -104,7 +104,8 @@ def _columns(store: Store, parts: list[str], types: Mapping[str, type[pl.DataTyp
 def _numbered(
     store: Store, listings: pl.DataFrame, histories: Mapping[str, str], mentions: Mentions
 ) -> dict[str, Any]:
-    years = _first_years(store, listings, mentions)
+    months = _first_months(store, listings, mentions)
+    years = months // MONTHS
     codes = np.argsort(years.astype(np.int16), kind="stable").astype(np.int32)
     serials = np.empty_like(codes)
     serials[codes] = np.arange(codes.size)
@@ -117,13 +118,13 @@ def _numbered(
 
     # A venue's number depends on the others, and its exchange and currency say as much.
     traded = hashes_by_label(listings.drop("venue", "first_quote"), years)
-    first_quotes = hashes_by_label(listings.select("first_quote"), years)
+    begun = hashes_by_label(listings.select("first_quote"), years)
     units = of_history("unit")
     return {
-        "serials": {"codes": store.put_array(codes), "years": store.put_array(years[codes])},
-        "listed": _together(traded, first_quotes),
+        "serials": {"codes": store.put_array(codes), "months": store.put_array(months[codes])},
+        "listed": _together(traded, begun),
         "for_prices": _together(traded, units),
-        "for_actions": _together(traded, first_quotes, units, of_history("country")),
+        "for_actions": _together(traded, begun, units, of_history("country")),
     }
 
 
@@ -133,18 +134,11 @@ def _together(*hashes: Mapping[int, int]) -> dict[str, int]:
     }
 
 
-def _first_years(store: Store, listings: pl.DataFrame, mentions: Mentions) -> Ints:
-    """One that is never quoted is listed because an action names it, so each has a year."""
-    years = listings["first_quote"].dt.year().fill_null(np.iinfo(np.int16).max).to_numpy(writable=True)
-
-    def note(names: pl.Series, named_in: NDArray[np.integer]) -> None:
+def _first_months(store: Store, listings: pl.DataFrame, mentions: Mentions) -> Ints:
+    """One that is never quoted is listed because an action names it, so each has a month."""
+    months = month_number(listings["first_quote"].fill_null(dt.date.max)).to_numpy(writable=True)
+    for parts in (mentions.unquoted, mentions.price_overrides):
+        names, dates = _columns(store, parts, {"security": pl.String, "date": pl.Date})
         codes = positions_in(listings["security"], names)
-        np.minimum.at(years, codes[codes >= 0], named_in[codes >= 0])
-
-    if unquoted := [store.arrow(digest)["security"] for digest in mentions.unquoted.values()]:
-        names = pl.Series(pa.chunked_array(chunk for own in unquoted for chunk in own.chunks))
-        note(names, np.repeat(list(map(int, mentions.unquoted)), list(map(len, unquoted))))
-    if mentions.price_overrides:
-        overrides = store.table(mentions.price_overrides)
-        note(overrides["security"], overrides["date"].dt.year().to_numpy())
-    return years
+        np.minimum.at(months, codes[codes >= 0], month_number(dates).to_numpy()[codes >= 0])
+    return months

@@ -9,17 +9,23 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.objects import Objects
 
+MONTHS = 12
+
 _NAMING_COLUMNS = ("security", "other")
 
 
 class Serials:
-    """``stored`` names the `codes` of the serials and their `years`. As a code or a serial, -1 is none."""
+    """``stored`` names the `codes` of the serials, and the `months` in which they become known.
+
+    As a code or a serial, -1 is none.
+    """
 
     def __init__(self, store: Objects, stored: Mapping[str, str]) -> None:
         self._store, self._stored = store, stored
@@ -46,13 +52,14 @@ class Serials:
     def codes(self, serials: NDArray[np.integer]) -> Ints:
         return self._codes.take(serials)
 
-    def first_years(self, codes: NDArray[np.integer]) -> Ints:
-        """When each of these securities becomes known."""
-        return self._years.take(self.of(codes))
+    @functools.cached_property
+    def first_months(self) -> Ints:
+        """By code: the ``month_number`` in which each security becomes known."""
+        return self.spread(self._store.array(self._stored["months"]), 0)
 
     def known_by(self, year: int) -> Ints:
         """The codes of those that are known by the end of a year, in the order of their serials."""
-        return self._codes[: self._years.searchsorted(np.int32(year), "right")]
+        return self._codes[: np.count_nonzero(self.first_months < (year + 1) * MONTHS)]
 
     def by_code(self, digest: str, blank: float) -> NDArray[Any]:
         """A stored array by serial, with ``blank`` for later securities. It is the same one each time."""
@@ -73,9 +80,10 @@ class Serials:
     def in_serials(self, table: pa.Table) -> pa.Table:
         return _renumbered(table, self._serials)
 
-    @property
-    def _years(self) -> Ints:
-        return self._store.array(self._stored["years"])
+
+def month_number(dates: pl.Series) -> pl.Series:
+    """Counted from January of the year zero."""
+    return dates.dt.year() * MONTHS + dates.dt.month() - 1
 
 
 def _renumbered(table: pa.Table, numbers: Ints) -> pa.Table:

@@ -59,7 +59,8 @@ def _derive(
     securities, overrides = (tables.get(name, {}).get(WHOLE) for name in ("securities", "price_overrides"))
     given = tables.get(ACTIONS.name, {})
     spin_offs, unquoted = action_years.checked(store, given, years, findings)
-    roster = roster_of(store, years, securities, Mentions(spin_offs, unquoted, overrides), findings)
+    mentions = Mentions(spin_offs, unquoted, [overrides] if overrides else [])
+    roster = roster_of(store, years, securities, mentions, findings)
     serials = Serials(store, roster.serials)
 
     prepared = action_years.prepared(store, given, roster, serials, are_sound=not findings.problems)

@@ -106,6 +106,19 @@ def test_a_listing_brings_a_currency_and_an_exchange_and_goes_insolvent(operatio
     assert operation.has_held("AAB")
 
 
+def test_a_listing_keeps_the_reviews_of_earlier_months(operation):
+    """Both families review in February, May, August and November."""
+    made, (*models, member) = [], operation.members()[-4:]
+    for name, model, month in zip(NAMES, models, (12, 6, 9), strict=True):
+        operation.list_like(model, name, dt.date(LAST_YEAR, month, 10))
+        if month == 9:
+            operation.act(dt.date(LAST_YEAR, 3, 12), member, "spin_off", other=name, ratio=0.1, price=5.0)
+        assert operation.first_year_recalculated() == LAST_YEAR
+        stage = operation.run.record["execution"]["stages"].get("liquidity", {"tasks": 0, "reused": 0})
+        made.append(stage["tasks"] + stage["reused"])
+    assert made == [0, 4, 6]
+
+
 @pytest.mark.parametrize("kind", ["merger", "spin_off", "cash_dividend"])
 def test_an_action_that_names_it_before_its_first_quote_counts(operation, kind):
     rng = random.Random(kind)
