@@ -3,7 +3,6 @@
 Each step takes many of the years that the store lacks at once, so the cutting costs a first reading little.
 """
 
-import datetime as dt
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping
@@ -12,10 +11,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from indexcast.kernels.actions import INSOLVENCY
 from indexcast.market import actions as action_rows
-from indexcast.market.listings import history_of, positions_in
+from indexcast.market.listings import history_of
 from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.pages import give_back_all
 from indexcast.market.problems import Findings
@@ -161,20 +161,18 @@ def _read(store: Store, given: Parts, years: list[str]) -> pl.DataFrame:
 
 def _unquoted(store: Store, actions: str, quoted: str | None) -> str | None:
     table = store.arrow(actions)
-    named = pl.concat(
-        pl.DataFrame({"security": table[name], "date": table["ex_date"]}).drop_nulls()
-        for name in ("security", "other")
-        if name in table.schema.names
-    )
-    if quoted:
-        ids, first_quotes = store.table(quoted)
-        rows = positions_in(ids, named["security"])
-        named = named.filter(named["date"] < first_quotes.extend_constant(dt.date.max, 1).gather(rows))
-    if named.is_empty():
+    if not table.num_rows:
         return None
-    return store.put_table(
-        named.sort("security", "date").unique("security", keep="first", maintain_order=True)
-    )
+    columns = [table[name] for name in ("security", "other") if name in table.schema.names]
+    names = pa.chunked_array(chunk for column in columns for chunk in column.chunks)
+    dates = pa.chunked_array(table["ex_date"].chunks * len(columns))
+    named = pa.table({"security": names, "date": dates})
+    is_early = names.is_valid()
+    if quoted:
+        ids, first_quotes = store.arrow(quoted).columns
+        is_early = pc.coalesce(pc.less(dates, first_quotes.take(pc.index_in(names, ids))), is_early)
+    early = pl.DataFrame(named.filter(is_early)).sort("security", "date")
+    return store.put_table(early.filter(early["security"].is_first_distinct())) if early.height else None
 
 
 def _joined(parts: Iterable[pa.Table]) -> pa.Table:
