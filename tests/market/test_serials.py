@@ -164,6 +164,28 @@ def test_a_listing_changes_the_digests_from_its_month_on(store):
     assert kept == [stop <= DAYS[-3] for stop in STOPS]
 
 
+@pytest.mark.parametrize(
+    ("table", "since", "row", "counts_from"),
+    [
+        ("securities", None, ("USD", "XNYS", "US", None), DAYS[-3]),
+        ("securities", DAYS[-2], ("USD", "XNYS", "US", None), DAYS[-2]),
+        ("price_overrides", DAYS[-5], (5000,), DAYS[-5]),
+    ],
+)
+def test_a_row_counts_once_it_is_valid_and_its_security_known(store, table, since, row, counts_from):
+    rows = Rows()
+    rows.quote("A", DAYS[-3:])
+    rows.rows["securities"][DAYS[0], "A"] = "USD", "XNYS", "US", None
+    old = digests(ingest(rows.data(), store))
+    rows.rows[table][since, "A"] = row
+    new = ingest(rows.data(), store)
+    assert [one == other for one, other in zip(old, digests(new), strict=True)] == [
+        stop <= counts_from for stop in STOPS
+    ]
+    known = [new.known_before(np.datetime64(stop)).size for stop in STOPS]
+    assert known == [1 + (stop > min(counts_from, DAYS[-3])) for stop in STOPS]
+
+
 def test_a_dividend_lists_nothing_anew_and_a_country_settles_nothing(store, monkeypatch):
     rows = Rows()
     ingest(rows.data(), store)
