@@ -1,6 +1,7 @@
 """What a family gives back."""
 
 import datetime as dt
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
@@ -27,7 +28,12 @@ class Period(NamedTuple):
     key: str | None = None
 
     def among(self, dates: Dates) -> slice:
-        return slice(int(dates.searchsorted(self.first)), int(dates.searchsorted(self.stop)))
+        return slice(*dates.searchsorted(_edges(self.first, self.stop)).tolist())
+
+
+@functools.lru_cache
+def _edges(first: np.datetime64, stop: np.datetime64) -> Dates:
+    return np.array([first, stop], "datetime64[D]")
 
 
 ALL_TIME = Period()

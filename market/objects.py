@@ -1,5 +1,6 @@
 """Arrays, tables and documents that are named by the hash of their bytes, and how they are read."""
 
+import functools
 import io
 import json
 import mmap
@@ -36,14 +37,14 @@ def digest_of(*parts: Any) -> str:
     digest = xxhash.xxh3_128()
     for part in parts:
         if isinstance(part, np.ndarray):
-            digest.update(f"{part.dtype}{part.shape}".encode())
+            digest.update(f"{_type_name(part.dtype)}{part.shape}".encode())
             digest.update(_bytes_of(part))
         else:
             digest.update(f"{part!r};".encode())
     return digest.hexdigest()
 
 
-def digest_of_parts(parts: Buffers) -> str:
+def digest_of_parts(parts: Iterable[bytes | memoryview]) -> str:
     digest = xxhash.xxh3_128()
     for part in parts:
         digest.update(part)
@@ -166,6 +167,12 @@ class PortableObjects(Objects):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_contents": self._contents, "_arrays": {}, "_small_tables": {}}
+
+
+@functools.cache
+def _type_name(dtype: np.dtype[Any]) -> str:
+    """NumPy takes longer to spell it than we take to hash a small array."""
+    return str(dtype)
 
 
 def _bytes_of(array: NDArray[Any]) -> memoryview:

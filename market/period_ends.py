@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from indexcast.kernels.jit import Ints
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market, for_latest_market
-from indexcast.market.objects import digest_of
+from indexcast.market.objects import digest_of, digest_of_parts
 from indexcast.market.panel import Block
 from indexcast.market.problems import Findings
 from indexcast.market.reference import filled_columns
@@ -26,6 +26,7 @@ _DATED_BY = {
     **dict.fromkeys(("securities", "keywords"), "valid_from"),
 }
 _UNDATED = "0"
+_ROWS_AT_ONCE = 512
 
 # By the number of a year or month.
 Hashes = dict[str, int]
@@ -136,7 +137,10 @@ def _year_of(block: Block) -> int:
 
 
 def _hash_of_rows(values: NDArray[np.generic], rows: Ints) -> int:
-    return hash_of(rows >= 0, values[rows[rows >= 0]])
+    """A few rows at a time, since fresh memory for a copy of all would cost more than the hashing."""
+    present = rows[rows >= 0]
+    some = (present[first : first + _ROWS_AT_ONCE] for first in range(0, present.size, _ROWS_AT_ONCE))
+    return hash_of(rows >= 0, values.dtype, digest_of_parts(values[own].data for own in some))
 
 
 def _of_securities(market: Market) -> dict[str, Hashes]:

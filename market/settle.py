@@ -22,7 +22,7 @@ from indexcast.market.calendars import Dates
 from indexcast.market.conversion import Conversion, Spells
 from indexcast.market.fx import UNSTATED, Rates
 from indexcast.market.listings import positions_in
-from indexcast.market.objects import digest_of
+from indexcast.market.objects import Arrays, digest_of
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.panel import AGE
 from indexcast.market.problems import Findings
@@ -71,6 +71,12 @@ class Setting:
 
     def codes(self, ids: pl.Series) -> Ints:
         return positions_in(self.listed["security"], ids.cast(pl.String))
+
+    def codes_in(self, stored_ids: str) -> Ints:
+        def look_up() -> Arrays:
+            return {"codes": self.codes(self.store.table(stored_ids)["security"])}
+
+        return self.store.arrays_once(("codes", stored_ids, self.roster.listings), look_up)["codes"]
 
     def rate(self, source: str, target: str, days: Dates) -> Floats:
         return (
@@ -150,7 +156,7 @@ def _settle_year(
     )
     block = {"days": year["days"], f"{lead}_before": earlier["close"], f"{AGE}_before": earlier["age"]}
 
-    quoted = setting.codes(store.table(year["ids"])["security"])
+    quoted = setting.codes_in(year["ids"])
     involved = np.concatenate(
         [quoted, actions.security, actions.other[actions.other >= 0], overrides["code"]]
     )

@@ -8,10 +8,11 @@ from typing import cast
 
 import polars as pl
 
+from indexcast.indices.annals import Entry
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.adjustments import adjustments_table
 from indexcast.indices.engine.levels import Engine
-from indexcast.indices.engine.member_warnings import member_warnings
+from indexcast.indices.engine.member_warnings import digest_of_inputs, member_warnings
 from indexcast.indices.engine.plan import Basket, Resumption
 from indexcast.indices.engine.rebalances import rebalance_tables
 from indexcast.indices.engine.resuming import Past
@@ -79,7 +80,7 @@ def calculate(
     yield Outcome(kept=[year.key for year in past.kept if year.key])
     for year in past.left:
         yield from tabulate_rebalances(calculated, year)
-        yield from tabulate_days(calculated, year)
+        yield from tabulate_days(calculated, year, archive)
         past.remember(year, [series for one in calculated for series in one.series])
 
 
@@ -105,7 +106,7 @@ def tabulate_rebalances(baskets: Sequence[Calculated], period: Period) -> Iterat
 
 
 def tabulate_days(
-    baskets: Sequence[Calculated], period: Period, notices: Iterable[Notice] = ()
+    baskets: Sequence[Calculated], period: Period, archive: Archive | None, notices: Iterable[Notice] = ()
 ) -> Iterator[Outcome]:
     """Adjustments, then warnings, so that the first can be written while the second is made.
 
@@ -115,11 +116,14 @@ def tabulate_days(
     if not baskets:
         return
     yield Outcome(tables={"adjustments": _adjustments(baskets, period)}, periods=[period])
-    yield Outcome(
-        tables={"warnings": member_warnings([one.accounts[0].leg for one in baskets], period)},
-        notices=[*(notice for one in baskets for notice in series_notices(one.accounts, period)), *notices],
-        periods=[period],
-    )
+    legs = [one.accounts[0].leg for one in baskets]
+    notices = [*(notice for one in baskets for notice in series_notices(one.accounts, period)), *notices]
+    if period.key or not archive:
+        yield Outcome(tables={"warnings": member_warnings(legs, period)}, notices=notices, periods=[period])
+    else:  # the last year has no key, but these rows can have their own
+        entry = Entry(period._replace(key=digest_of_inputs(legs, period)), archive)
+        yield entry.rows(lambda: {"warnings": member_warnings(legs, period)})
+        yield Outcome(notices=notices, periods=[period])
 
 
 def _adjustments(baskets: Sequence[Calculated], period: Period) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from indexcast.kernels.positions import are_held
 from indexcast.market import calendars
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market
+from indexcast.market.objects import digest_of
 from indexcast.market.panel import AGE, Field
 
 STALE_WEEKDAYS = 10
@@ -53,6 +54,29 @@ def member_warnings(legs: Sequence[Leg], period: Period) -> pl.DataFrame:
         table.hstack(labels_of([part.size for part in parts], index=ids)) for parts, table in tables
     )
     return found.replace_column(1, market.equities.names(found["security"].fill_null(-1)))
+
+
+def digest_of_inputs(legs: Sequence[Leg], period: Period) -> str:
+    """Of all that ``member_warnings`` reads, which most corrections of a price leave as it is."""
+    market = legs[0].events.market
+    days = period.among(market.prices.days)
+    parts = [period, market.prices.days, market.equities.ids.hash().to_numpy()]
+    for field in (block.field(AGE) for block in market.prices.blocks_over(days.start, days.stop - 1)):
+        parts += [field.rows, field.values, field.resting]
+    suspicions = market.suspicions(period.first, period.stop - 1)
+    parts.append(suspicions.cast({"kind": pl.String, "message": pl.String}).hash_rows().to_numpy())
+    for leg in legs:
+        starts, spans = leg.holdings.starts, leg.holdings.spans
+        in_force = max(int(starts.searchsorted(days.start)) - 1, 0)
+        rows = slice(spans.offsets[in_force], spans.offsets[-1])
+        parts += [
+            leg.basket.id,
+            leg.events.view.calendar,
+            starts[in_force:],
+            np.diff(spans.offsets[in_force:]),
+        ]
+        parts += [spans.security[rows], spans.first[rows], spans.stop[rows]]
+    return digest_of(*parts)
 
 
 def _gaps(leg: Leg, ages: Sequence[tuple[Field, int]], first_day: int) -> tuple[Ints, Gaps, Flags]:

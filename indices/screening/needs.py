@@ -1,9 +1,10 @@
 """The inputs that a rule needs, and what to tell a user whose data lacks them."""
 
-from collections.abc import Collection, Iterable
+import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from indexcast.market.market import Market
+from indexcast.market.market import Market, for_latest_market
 from indexcast.market.problems import Problem
 
 
@@ -23,19 +24,29 @@ def has_column(market: Market, table: str, column: str) -> bool:
     return column in market.outline(table).filled
 
 
+@for_latest_market
+def _known_to_be_met(_: Market) -> set[Need]:
+    return set()
+
+
 def unmet(market: Market, needs: Iterable[Need]) -> list[Problem]:
+    """A family's indices mostly have the same needs, so each is looked into once."""
+    met = _known_to_be_met(market)
+    doubtful = [need for need in needs if need not in met]
+    met |= {need for need in doubtful if any(has_column(market, need.table, name) for name in need.columns)}
     return [
         Problem(
             f"rule {need.rule} needs the column {' or '.join(map(repr, need.columns))} in {need.table}",
             f"Add it, or {need.otherwise}" if need.otherwise else "Add it",
         )
-        for need in needs
-        if not any(has_column(market, need.table, column) for column in need.columns)
+        for need in doubtful
+        if need not in met
     ]
 
 
+@functools.lru_cache
 def benchmark_needs(
-    size_rule: str, size: str, screens: Iterable[tuple[str, ...]], skipped: Collection[str]
+    size_rule: str, size: str, screens: tuple[tuple[str, ...], ...], skipped: tuple[str, ...]
 ) -> list[Need]:
     """The needs of ranking by ``size``, and of each screen (rule, table, columns...) that is not skipped."""
     needs = [Need(size_rule, "shares", ("shares",))]

@@ -98,7 +98,7 @@ def calculate_baskets(
                 yield Outcome(tables={"selections": selections}, periods=[period])
             yield from tabulate_rebalances(run.calculated, period)
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
-        yield from tabulate_days(run.calculated, year, notices)
+        yield from tabulate_days(run.calculated, year, archive, notices)
         if archive and year.key and (reached := run.year_end(year.stop, whole)):
             Entry(year, archive, market).remember(reached.as_arrays())
     for month in months:
