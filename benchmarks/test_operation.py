@@ -60,10 +60,15 @@ def test_first_compilation(figure, tmp_path):
     figure("`demo`, cold: compiling the kernels and building the calendars", seconds, "s")
 
 
-def fresh_run(tables, folder):
+def fresh_run(tables, folder, indices=FAMILIES):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("INDEXCAST_STORE", str(folder / "store"))
-        return backcast(FAMILIES, tables, folder / "run", executor="local").levels
+        return backcast(indices, tables, folder / "run", executor="local").levels
+
+
+def emptied(folder):
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
 
 
 def wrong_price(tables, parent, day):
@@ -131,10 +136,6 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
             changed = {name: table.with_columns(renamed) for name, table in changed.items()}
         return recalc(tmp_path / "parent", tmp_path / "work" / "new", corrections=changed, executor="local")
 
-    def clear():
-        shutil.rmtree(tmp_path / "work", ignore_errors=True)
-        (tmp_path / "work").mkdir()
-
     ratio(
         f"{change}, with all 124 US and GBS series",
         ours,
@@ -142,7 +143,53 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
         lambda: fresh_run(tables, tmp_path / "work" / "fresh"),
         **({"within": 0.05, "goal": 0.01, "rounds": 7} if change in WITH_TARGET else {"rounds": 3}),
         agree=lambda new, fresh: new.restatement.num_rows > 0 or new.levels.num_rows > fresh.num_rows,
-        before=clear,
+        before=lambda: emptied(tmp_path / "work"),
+        threads=pl.thread_pool_size(),
+        note="Both run in a process that has loaded its kernels. The data ends on 30 June 2026.",
+    )
+
+
+OWN = {
+    "id": "own",
+    "start": "2001-03-01",
+    "calendar": "XNYS",
+    "returns": ["PR", "GTR"],
+    "selection": {"where": "currency = 'USD'", "top": 500, "buffer": [400, 600]},
+    "weighting": {"scheme": "float_cap", "cap": 0.05},
+}
+BOND_TABLES = ("bond_prices", "bonds", "bond_amounts", "bond_coupons", "bond_events", "bond_ratings")
+OTHERS = {
+    "a user's capped index of 500, reviewed monthly": (OWN, EQUITY_TABLES),
+    "the three Value Chain indices": ("value-chain", (*EQUITY_TABLES, "earnings")),
+    "the AI index": ("ai", (*EQUITY_TABLES, "rates", "filings")),
+    "the three bond indices": ("bonds", (*BOND_TABLES, "fx", "forwards")),
+}
+
+
+@pytest.mark.parametrize("family", OTHERS)
+def test_a_correction_in_other_families(ratio, full_market, tmp_path, family):
+    """The price is that of the largest member."""
+    (indices, names), day, rounds = OTHERS[family], dt.date(2026, 3, 17), itertools.count(1)
+    tables = {path.stem: path for path in full_market.iterdir() if path.stem in names}
+    quotes, field = ("prices", "close") if "prices" in tables else ("bond_prices", "bid")
+    members = pl.DataFrame(backcast(indices, tables, tmp_path / "parent", executor="local").holdings)
+    largest = members.filter(pl.col("date") < day).sort("date", "weight")["security"][-1]
+    row = pl.scan_parquet(tables[quotes]).filter(security=largest, date=day).collect()
+
+    def ours():
+        fix = row.select("date", "security", pl.col(field) * (1 - next(rounds) / 10))
+        return recalc(
+            tmp_path / "parent", tmp_path / "work" / "new", corrections={quotes: fix}, executor="local"
+        )
+
+    ratio(
+        f"One corrected price, with {family}",
+        ours,
+        FRESH,
+        lambda: fresh_run(tables, tmp_path / "work" / "fresh", indices),
+        rounds=3,
+        agree=lambda new, fresh: new.restatement.num_rows > 0 and new.levels.num_rows == fresh.num_rows,
+        before=lambda: emptied(tmp_path / "work"),
         threads=pl.thread_pool_size(),
         note="Both run in a process that has loaded its kernels. The data ends on 30 June 2026.",
     )
