@@ -22,9 +22,14 @@ from indexcast.market.yearly import WHOLE, Parts, read_parts, up_to, year_name
 
 # The column from which a row counts. Other tables count in full from the beginning.
 _DATED_BY = {
-    **dict.fromkeys(("shares", "fx", "disruptions", "composition", "earnings", "rates", "forwards"), "date"),
-    **dict.fromkeys(("securities", "keywords"), "valid_from"),
+    **dict.fromkeys(("shares", "fx", "composition", "earnings", "rates", "forwards"), "date"),
+    **dict.fromkeys(("overrides", "disruptions"), "date"),
+    **dict.fromkeys(("securities", "keywords", "withholding"), "valid_from"),
 }
+# Whom a table names in these columns counts from the beginning: an index gets a basket of its own by it.
+_NAMING = {"overrides": "index", "withholding": "investor"}
+# Until their first row, it makes no difference whether these are there.
+_DECISIONS = ("overrides", "disruptions")
 _UNDATED = "0"
 _ROWS_AT_ONCE = 512
 
@@ -40,23 +45,27 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
     *blocks, last = market.prices.blocks
     eve = _year_of(last) - 1
 
-    def stored(parts: list[str], dated_by: str | None) -> Hashes:
-        if not parts or dated_by is None:
+    def stored(name: str, parts: list[str], dated_by: str | None) -> Hashes:
+        if not parts:
+            return {}
+        if dated_by is None:
             return {_UNDATED: hash_of(parts)}
-        key = "by year", parts, dated_by
-        found: Hashes = store.once(key, lambda: _by_year(read_parts(store, parts), dated_by), Findings())
+        key = "by year", name, parts, dated_by
+        found: Hashes = store.once(
+            key, lambda: _by_year(name, read_parts(store, parts), dated_by), Findings()
+        )
         return found
 
     def of_input(name: str) -> Hashes:
         if name == "securities":
             return _of_securities(market)["years"]
-        return stored(up_to(market.parts(name), eve), _DATED_BY.get(name))
+        return stored(name, up_to(market.parts(name), eve), _DATED_BY.get(name))
 
-    suspicions = stored([part for parts in up_to(derived["suspicions"], eve) for part in parts], "date")
+    suspected = [part for parts in up_to(derived["suspicions"], eve) for part in parts]
     sources = [
         market.equities.listed,
-        stored(up_to(derived["actions"], eve), "ex_date"),
-        suspicions | {_UNDATED: 0},
+        stored("actions", up_to(derived["actions"], eve), "ex_date"),
+        stored("suspicions", suspected, "date") | {_UNDATED: 0},
         *map(of_input, tables),
     ]
     digests, so_far, done = {}, "", -1
@@ -171,15 +180,20 @@ def _of_securities(market: Market) -> dict[str, Hashes]:
     return found
 
 
-def _by_year(table: pl.DataFrame, dated_by: str) -> Hashes:
+def _by_year(name: str, table: pl.DataFrame, dated_by: str) -> Hashes:
     table = table.drop(FILE, ROW, strict=False)
-    found = _by_number(table, _dates(table, dated_by).dt.year().fill_null(0).to_numpy())
-    return found | {_UNDATED: hash_of(_columns_of(table), found.get(_UNDATED))}
+    columns, years = _columns_of(table), _dates(table, dated_by).dt.year().fill_null(0).to_numpy()
+    found = {year: hash_of(columns, rows) for year, rows in _by_number(table, years).items()}
+    named = sorted(set(table[_NAMING[name]].drop_nulls())) if _NAMING.get(name, "") in table else []
+    if named or name not in _DECISIONS:
+        found[_UNDATED] = hash_of(None if name in _DECISIONS else columns, named, found.get(_UNDATED))
+    return found
 
 
 def _by_month(table: pl.DataFrame, dated_by: str, year: int) -> Hashes:
     rows = table.drop(FILE, ROW).filter(_dates(table, dated_by).dt.year() == year)
-    return _by_number(rows, _dates(rows, dated_by).dt.month().to_numpy())
+    found = _by_number(rows, _dates(rows, dated_by).dt.month().to_numpy())
+    return {month: hash_of(_columns_of(rows), own) for month, own in found.items()}
 
 
 def _dates(table: pl.DataFrame, name: str) -> pl.Series:

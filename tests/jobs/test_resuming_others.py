@@ -135,6 +135,28 @@ def test_a_changed_selection_carries_through_the_later_buffers(data, folders):
     assert_as_fresh(new, data | {"prices": data["prices"].update(fix, on=["date", "security"])}, [BUFFERED])
 
 
+def test_decisions_and_tax_rates_count_from_their_dates(data, folders):
+    indices = [BUFFERED, "us-large-ew-ntr-usd", "gbs-dm-large-mid-ntr-usd", "value-chain-ntr-usd", "ai"]
+    latest = backcast(indices, data, next(folders), executor="local")
+    day, members = (
+        dt.date(2025, 3, 12),
+        pl.DataFrame(latest.holdings).filter(pl.col("date").dt.year() == 2025),
+    )
+    some = members.sort("weight", "security").group_by("index").tail(3)["security"].cast(pl.String).unique()
+    excluded = pl.DataFrame({"date": day, "kind": "exclude", "security": some.sort()})
+    dearer = data["withholding"].with_columns(valid_from=day, rate=0.45).unique(maintain_order=True)
+    for change in ({"overrides": excluded}, {"withholding": pl.concat([data["withholding"], dearer])}):
+        data |= change
+        latest = recalc(latest, next(folders), data=data, executor="local")
+        assert list(latest.record["parent"]["kept_before"].values()) == ["2025-01-01"] * 5
+        assert latest.restatement.num_rows
+        assert_as_fresh(latest, data, indices)
+
+    # A decision for one index takes it out of the basket that it shared, in every year.
+    data["overrides"] = excluded.with_columns(index=pl.lit(indices[1]))
+    assert_as_fresh(recalc(latest, next(folders), data=data, executor="local"), data, indices)
+
+
 def test_a_changed_filing_concerns_only_the_selections_that_read_it(data, folders, tmp_path):
     data["filings"] = shutil.copytree(data["filings"], tmp_path / "filings")
     first = backcast("ai", data, next(folders), executor="local")
