@@ -1,7 +1,6 @@
 """What the levels, adjustments and warnings need of a chapter, and how that is remembered."""
 
-import datetime as dt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from indexcast.indices.annals import as_array, from_array
 from indexcast.indices.bonds.terms import Terms
 from indexcast.indices.bonds.valuation import BY_CURRENCY, Valuation
 from indexcast.kernels.jit import Flags, Floats, Longs
+from indexcast.market.notices import as_stored, from_stored
 from indexcast.market.objects import Arrays
 from indexcast.market.problems import Notice
 
@@ -33,7 +33,7 @@ class Summary(NamedTuple):
             }
             for month in self.months
         ]
-        notices = [list(map(_as_row, own)) for own in (self.review_notices, self.month_notices)]
+        notices = map(as_stored, (self.review_notices, self.month_notices))
         return {
             **{f"{name} {number}": one for number, month in enumerate(sums) for name, one in month.items()},
             "felt": felt,
@@ -58,17 +58,8 @@ class Summary(NamedTuple):
             }
             for number, own in enumerate(names)
         ]
-        return cls(months, felt, *(list(map(_from_row, rows)) for rows in notices))
+        return cls(months, felt, *map(from_stored, notices))
 
 
 def _currencies(terms: Terms, known: Flags) -> Flags:
     return np.bincount(terms.coupons.bonds["currency"][known], minlength=len(terms.currencies)) > 0
-
-
-def _as_row(notice: Notice) -> list[Any]:
-    return [notice.kind, notice.message, notice.security, notice.date and notice.date.isoformat()]
-
-
-def _from_row(row: list[Any]) -> Notice:
-    kind, message, security, date = row
-    return Notice(kind, message, security=security, date=date and dt.date.fromisoformat(date))
