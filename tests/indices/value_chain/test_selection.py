@@ -66,6 +66,17 @@ def test_the_guidelines_five_cases_of_earnings():
     assert {rules[name] for name in records} == {"in", "VC-11"}
 
 
+@pytest.mark.parametrize(("first_quote", "rule"), [("2024-12-02", "VC-11"), ("2025-01-20", "in")])
+def test_earnings_under_another_line_count_once_it_is_quoted(first_quote, rule):
+    scenario = Scenario()
+    scenario.add("A", 1e9)
+    scenario.add("A2", 1e9, traded=1e6, company="A")
+    scenario.price("A2", "2024-07-01", None)
+    scenario.price("A2", first_quote, 50)
+    scenario.row("earnings", date=day("2024-02-01"), security="A2", fiscal_year=2023, net_income=-1)
+    assert scenario.run().rules()["A"] == rule
+
+
 @pytest.mark.parametrize(("giants_cap", "dropped"), [(100e9, 14), (900e9, 15)])
 def test_big_pharma_is_ranked_worldwide_and_lilly_takes_a_place(giants_cap, dropped):
     scenario = Scenario()
