@@ -82,7 +82,8 @@ class Selector:
         self.disruptions = Disruptions(market, names, definition.missing_close_disrupts)
         self.scorer = Scorer(market, definition.scoring, mapper, archive)
         self._rules, self._universe = definition.selection, universe_of(market)
-        self.annals = Annals.of_equities(market, archive, [definition], _TABLES_READ, self._funds())
+        funds = self._funds() if archive else None
+        self.annals = Annals.of_equities(market, archive, [definition], _TABLES_READ, funds)
 
     def targets(self, day: np.datetime64, members: Collection[str]) -> Targets:
         scored_on = max(day, as_day(self._rules.backcast_list))

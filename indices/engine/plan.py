@@ -79,10 +79,8 @@ class Plan:
 
     def part(self, reviews: slice) -> "Plan":
         first, stop, _ = reviews.indices(self.effective.size)
-        rows, selected = (
-            slice(*self.offsets[[first, stop]]),
-            None if self.selected is None else self.selected[reviews],
-        )
+        rows = slice(*self.offsets[[first, stop]])
+        selected = None if self.selected is None else self.selected[reviews]
         by_review = self.fixed[reviews], self.effective[reviews], self.by_weight[reviews]
         offsets = self.offsets[first : stop + 1] - rows.start
         return Plan(*by_review, offsets, self.securities[rows], self.amounts[rows], selected)
