@@ -4,6 +4,7 @@ The store's checkpoints hold those states, and the layout of a run's files under
 So a run with a changed file is not recognised, and without checkpoints all is calculated anew.
 """
 
+import itertools
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from indexcast.hpc.checkpoints import Checkpoints
-from indexcast.hpc.splicing import Piece
+from indexcast.hpc.splicing import RowGroups
 from indexcast.indices.definition import Definition
 from indexcast.market.objects import Arrays, digest_of, digest_of_parts
 from indexcast.market.pages import mapped
@@ -40,8 +41,18 @@ class Part(NamedTuple):
     digest: str
     start: int
     size: int
-    metadata: list[bytes]
-    rows: int
+    groups: RowGroups
+
+    @property
+    def rows(self) -> int:
+        return self.groups.rows
+
+
+_PARTS = pa.schema(
+    {"key": pa.string(), "source": pa.string(), "columns": pa.binary()}
+    | {"digest": pa.string(), "start": pa.int64(), "size": pa.int64()}
+    | {"number": pa.int64(), "rows": pa.int64(), "text": pa.binary(), "gaps": pa.binary()}
+)
 
 
 class Layout(NamedTuple):
@@ -54,9 +65,6 @@ class KnownFile(NamedTuple):
     path: Path
     content: memoryview
     layout: Layout
-
-    def piece(self, part: Part) -> Piece:
-        return Piece(self.content[part.start : part.start + part.size], part.start, part.metadata, part.rows)
 
 
 class RunArchive:
@@ -96,27 +104,26 @@ class RunArchive:
         """Of a new run's files, and of the sources whose outcomes they hold in full."""
         if self._has_crashed():
             return
-        tables = [
-            {
-                "columns": layout.columns,
-                "parts": [part._asdict() | {"label": part.label._asdict()} for part in layout.parts],
-            }
-            for _, layout in sorted(layouts.items())
-        ]
-        key = _key({name: layout.digest for name, layout in layouts.items()})
-        self._checkpoints.save(key, pa.Table.from_pylist(tables, metadata={"series": json.dumps(series)}))
+        in_order = [layout for _, layout in sorted(layouts.items())]
+        rows = [(*part.label, *part[1:-1], *part.groups) for layout in in_order for part in layout.parts]
+        about = {"series": series, "files": [(layout.columns, len(layout.parts)) for layout in in_order]}
+        parts = pa.table(
+            list(zip(*rows, strict=True)), schema=_PARTS.with_metadata({"about": json.dumps(about)})
+        )
+        self._checkpoints.save(_key({name: layout.digest for name, layout in layouts.items()}), parts)
 
     def _recognise(self, paths: Mapping[str, Path]) -> None:
         contents = {name: mapped(path).data for name, path in sorted(paths.items())}
         digests = {name: digest_of_parts([content]) for name, content in contents.items()}
         if (noted := self._checkpoints.load(_key(digests))) is None:
             return
-        self.series = json.loads(noted.schema.metadata[b"series"])
-        for name, own in zip(contents, noted.to_pylist(), strict=True):
-            parts = [Part(**part | {"label": Label(**part["label"])}) for part in own["parts"]]
-            self.files[name] = KnownFile(
-                paths[name], contents[name], Layout(digests[name], own["columns"], parts)
-            )
+        about = json.loads(noted.schema.metadata[b"about"])
+        rows = zip(*noted.to_pydict().values(), strict=True)
+        parts = (Part(Label(*row[:3]), row[3], row[4], row[5], RowGroups(*row[6:])) for row in rows)
+        self.series = about["series"]
+        for name, (columns, count) in zip(contents, about["files"], strict=True):
+            layout = Layout(digests[name], columns, list(itertools.islice(parts, count)))
+            self.files[name] = KnownFile(paths[name], contents[name], layout)
 
 
 def _key(digests: Mapping[str, str]) -> str:

@@ -47,13 +47,13 @@ def frames_of(filed: Iterable[Filed]) -> Iterator[pl.DataFrame]:
 
 
 def schema_for(name: str, filed: Iterable[Filed]) -> pa.Schema:
-    kinds = []
+    kinds: dict[bytes | tuple[tuple[str, pl.DataType], ...], None] = {}
     for _, _, rows in filed:
         if isinstance(rows, Kept):
-            kinds.append(columns_in(rows.part.label.columns))
+            kinds[rows.part.label.columns] = None
         else:
-            kinds += (tuple(frame.schema.items()) for frame in rows)
-    return schema_of(name, *dict.fromkeys(kinds))
+            kinds |= dict.fromkeys(tuple(frame.schema.items()) for frame in rows)
+    return schema_of(name, *(columns_in(kind) if isinstance(kind, bytes) else kind for kind in kinds))
 
 
 def write_filed(file: TableFile, name: str, filed: list[Filed]) -> None:
@@ -67,3 +67,4 @@ def write_filed(file: TableFile, name: str, filed: list[Filed]) -> None:
         else:
             columns = b"" if name in STREAMED else schema_for(name, own).serialize().to_pybytes()
             file.add(Label(period.key, source, columns), with_schema(list(frames_of(own)), file.schema))
+    file.flush()

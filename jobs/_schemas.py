@@ -48,7 +48,7 @@ _ENCODED = pa.dictionary(pa.uint32(), pa.string())
 
 def with_schema(frames: list[pl.DataFrame], schema: pa.Schema) -> pa.Table:
     if not any(frame.height for frame in frames):
-        return schema.empty_table()
+        return pa.Table.from_batches([], schema)
     frame = frames[0] if len(frames) == 1 else _concatenated(frames)
     table = as_arrow(_encoded(frame))
     return pa.table(

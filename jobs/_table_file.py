@@ -8,7 +8,7 @@ from typing import BinaryIO, cast
 import pyarrow as pa
 import xxhash
 
-from indexcast.hpc.splicing import MAGIC, Piece, encode, footer
+from indexcast.hpc.splicing import MAGIC, NO_GROUPS, encode, footer
 from indexcast.jobs._archive import KnownFile, Label, Layout, Part
 from indexcast.jobs._files import parquet_options
 from indexcast.market.objects import digest_of_table
@@ -26,7 +26,7 @@ class TableFile:
         self._expected = (part.digest for part in theirs if part.rows)
         self.is_linked = False
         self._parts: list[Part] = []
-        self._unwritten: list[bytes | memoryview] = [MAGIC]
+        self._unwritten: list[bytes | memoryview | range] = [MAGIC]  # a range is of the parent's file
         self._is_as_parent, self._size = self.parent is not None, len(MAGIC)
         self._hash = xxhash.xxh3_128()
         self._file: BinaryIO | None = None
@@ -34,19 +34,24 @@ class TableFile:
     def add(self, label: Label, rows: pa.Table | Part) -> None:
         """New rows, or a part of the parent file. Rows that the parent has are not encoded again."""
         digest = rows.digest if isinstance(rows, Part) else digest_of_table(rows)
-        if self.parent and digest in self._theirs:
-            piece = self.parent.piece(self._theirs[digest]).moved_to(self._size)
+        content: memoryview | range
+        if theirs := self._theirs.get(digest):
+            content, groups = range(theirs.start, theirs.start + theirs.size), theirs.groups
         elif cast(pa.Table, rows).num_rows:
-            piece = encode(rows, self._options, self._size)
+            content, groups = encode(rows, self._options)
         else:
-            piece = Piece(memoryview(b""), self._size, [], 0)
-        if piece.rows and next(self._expected, None) != digest:
+            content, groups = range(0), NO_GROUPS
+        if groups.rows and next(self._expected, None) != digest:
             self._is_as_parent = False
-        self._parts.append(
-            Part(label, digest, self._size, len(piece.content), list(piece.metadata), piece.rows)
-        )
-        self._unwritten.append(piece.content)
-        self._size += len(piece.content)
+        self._parts.append(Part(label, digest, self._size, len(content), groups))
+        self._size += len(content)
+        last = self._unwritten[-1] if self._unwritten else None
+        if isinstance(content, range) and isinstance(last, range) and last.stop == content.start:
+            self._unwritten[-1] = range(last.start, content.stop)
+        elif content:
+            self._unwritten.append(content)
+
+    def flush(self) -> None:
         if not self._is_as_parent:
             self._write()
 
@@ -56,9 +61,8 @@ class TableFile:
                 self.path.hardlink_to(self.parent.path.resolve())
                 self.is_linked = True
                 return Layout(self.parent.layout.digest, self._columns, self._parts)
-        groups = [group for part in self._parts for group in part.metadata]
         self._unwritten.append(
-            footer(self.schema, self._options, groups, sum(part.rows for part in self._parts))
+            footer(self.schema, self._options, [(one.start, one.groups) for one in self._parts])
         )
         self._write()
         self.close()
@@ -69,9 +73,14 @@ class TableFile:
             self._file.close()
 
     def _write(self) -> None:
+        if not self._unwritten:
+            return
         self._file = self._file or self.path.open("xb")
         start = self._file.tell()
         for content in self._unwritten:
+            if isinstance(content, range):
+                assert self.parent is not None
+                content = self.parent.content[content.start : content.stop]
             self._hash.update(content)
             self._file.write(content)
         self._unwritten.clear()

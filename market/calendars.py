@@ -9,6 +9,7 @@ import tempfile
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import platformdirs
@@ -27,7 +28,7 @@ _EARLIEST, _LATEST = "1970-01-01", "2050-12-31"
 
 
 def as_day(day: Day) -> np.datetime64:
-    return np.datetime64(day).astype("datetime64[D]")
+    return np.datetime64(cast(dt.date, day), "D")
 
 
 def sessions(name: str, first: Day, last: Day) -> Dates:

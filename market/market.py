@@ -99,7 +99,7 @@ class Market:
 
     def until(self, to: dt.date | None) -> "Market":
         """The same market with no prices after ``to``."""
-        return Market(self.store, self.snapshot, to, self._hidden)
+        return self if to == self.to else Market(self.store, self.snapshot, to, self._hidden)
 
     def without(self, inputs: frozenset[str]) -> "Market":
         """The same market as if it lacked these tables and folders."""

@@ -30,6 +30,7 @@ _NPY_PREFIX = 10  # bytes: magic, version, and the header's length
 _NPY_HEADER = re.compile(r"\{'descr': '(?P<type>[^']+)', 'fortran_order': False, 'shape': (?P<shape>\(.*\))")
 _WORTH_MAPPING = 1 << 16
 _SMALL_TABLE = 4 << 20
+_ON_THIS_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
 
 
 def digest_of(*parts: Any) -> str:
@@ -51,10 +52,10 @@ def digest_of_parts(parts: Iterable[bytes | memoryview]) -> str:
     return digest.hexdigest()
 
 
-def digest_of_file(path: Path) -> str:
-    with path.open("rb") as file:
+def digest_of_file(path: str | Path) -> str:
+    with io.FileIO(path) as file:
         if os.fstat(file.fileno()).st_size < _WORTH_MAPPING:
-            return digest_of_parts([file.read()])
+            return digest_of_parts([file.readall()])
         digest = xxhash.xxh3_128()
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content, memoryview(content) as view:
             for start in range(0, len(view), HASHED_AT_ONCE):
@@ -140,7 +141,7 @@ class Objects:
 
     def arrow(self, digest: str) -> pa.Table:
         """Copies nothing, so this is the way to a few rows of a large table."""
-        return pa.ipc.open_file(pa.py_buffer(self.content(digest))).read_all()
+        return pa.ipc.open_file(pa.py_buffer(self.content(digest)), options=_ON_THIS_THREAD).read_all()
 
     def document(self, digest: str) -> Any:
         return json.loads(self.content(digest).tobytes())

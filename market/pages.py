@@ -6,6 +6,7 @@ that are given back stay in the file cache, and return at little cost when they 
 
 import ctypes
 import functools
+import io
 import mmap
 import os
 import sys
@@ -25,9 +26,9 @@ _sizes: dict[int, int] = {}
 _trim_heap = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
-def mapped(path: Path) -> Bytes:
+def mapped(path: str | Path) -> Bytes:
     """A small file is read instead."""
-    with path.open("rb", buffering=0) as file:
+    with io.FileIO(path) as file:
         if os.fstat(file.fileno()).st_size < _LARGE:
             return np.frombuffer(file.readall(), np.uint8)
         whole: Any = np.memmap(file, np.uint8, "r")  # which an executor's workers can map for themselves

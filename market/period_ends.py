@@ -1,5 +1,6 @@
 """Content hashes of all that the data says up to the end of each year, and of each month of the last."""
 
+import bisect
 import itertools
 from collections.abc import Callable
 
@@ -68,12 +69,14 @@ def year_end_digests(market: Market, tables: tuple[str, ...]) -> dict[int, str]:
         stored("suspicions", suspected, "date") | {_UNDATED: 0},
         *map(of_input, tables),
     ]
-    digests, so_far, done = {}, "", -1
+    rows = sorted(
+        (int(year), at, found) for at, source in enumerate(sources) for year, found in source.items()
+    )
+    digests, so_far, done = {}, "", 0
     for block in blocks:
         year = _year_of(block)
-        rows = [sorted(pair for pair in source.items() if done < int(pair[0]) <= year) for source in sources]
-        digests[year] = so_far = digest_of(so_far, sorted(block.objects.items()), rows)
-        done = year
+        first, done = done, bisect.bisect_left(rows, (year + 1,))
+        digests[year] = so_far = digest_of(so_far, sorted(block.objects.items()), rows[first:done])
     return digests
 
 

@@ -106,23 +106,37 @@ def settle(years: Sequence[Year], lead: str, setting: Setting) -> list[dict[str,
     """For each year: its `block`, the `state` after it, its `suspicions`, and its `write_offs`."""
     store, findings = setting.store, setting.findings
 
-    def settled_year(year: Year, earlier: Any) -> Any:
-        key = ("settle", sorted(year.items()), lead, earlier, up_to(setting.roster.for_prices, year["year"]))
+    def tables_up_to(year: Year) -> Any:
+        """While these are the same, there is no need to find out what they say of the year."""
+        return [
+            up_to(parts, year["year"]) for parts in (setting.actions, setting.fx)
+        ], setting.price_overrides
+
+    def key_of(year: Year, earlier: Any) -> Any:
+        return "settle", sorted(year.items()), lead, earlier, up_to(setting.roster.for_prices, year["year"])
+
+    def settled_year(year: Year, before: list[dict[str, Any]]) -> Any:
+        earlier = before[-1]["state"] if before else None
 
         def by_own_terms() -> Any:
             terms = _terms_within(store.array(year["days"]), earlier, setting)
             build = functools.partial(_settle_year, year, lead, earlier, terms, setting, blocks)
-            return store.once((key, terms.digest(setting.serials)), build, findings)
+            return store.once((key_of(year, earlier), terms.digest(setting.serials)), build, findings)
 
-        # While the tables are the same so far, there is no need to find out what they say of the year.
-        so_far = [up_to(parts, year["year"]) for parts in (setting.actions, setting.fx)]
-        return store.once((key, so_far, setting.price_overrides), by_own_terms, findings)
+        return store.once((key_of(year, earlier), tables_up_to(year)), by_own_terms, findings)
 
-    settled: list[dict[str, Any]] = []
+    def all_but_the_last() -> list[dict[str, Any]]:
+        settled: list[dict[str, Any]] = []
+        for year in years[:-1]:
+            settled.append(settled_year(year, settled))
+        return settled
+
     with BlockWriter(store) as blocks:
-        for year in years:
-            settled.append(settled_year(year, settled[-1]["state"] if settled else None))
-    return settled
+        before = []
+        if len(years) > 1:
+            key = key_of(years[-2], [sorted(year.items()) for year in years[:-2]]), tables_up_to(years[-2])
+            before = store.once(("together", key), all_but_the_last, findings)
+        return [*before, *(settled_year(year, before) for year in years[-1:])]
 
 
 def _terms_within(days: Dates, earlier: Any, setting: Setting) -> _Terms:

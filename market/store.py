@@ -66,7 +66,7 @@ class Store(Objects):
         self._sound: set[str] = set()
         self._behind: dict[str, tuple[NDArray[Any], Future[None]]] = {}
         self._writer: ThreadPoolExecutor | None = None
-        self._objects = root / "objects"
+        self._objects = f"{root}/objects/"
         marker, fresh = root / "store.json", json.dumps({"format_version": FORMAT_VERSION})
         if not marker.exists():
             _refuse_if_occupied(root)
@@ -101,14 +101,14 @@ class Store(Objects):
         return self.root / "checkpoints"
 
     def path(self, digest: str) -> Path:
-        return self._objects / digest
+        return Path(self._objects + digest)
 
     def content(self, digest: str) -> Bytes:
         """An object's bytes, checked against its name on first use."""
         if behind := self._behind.get(digest):
             behind[1].result()
         with suppress(FileNotFoundError):
-            content = mapped(self.path(digest))
+            content = mapped(self._objects + digest)
             if digest in self._sound or (
                 content.size <= HASHED_AT_ONCE and digest_of_parts([content.data]) == digest
             ):
@@ -126,7 +126,7 @@ class Store(Objects):
 
     def is_sound(self, digest: str) -> bool:
         with suppress(FileNotFoundError):
-            if digest not in self._sound and digest_of_file(self.path(digest)) == digest:
+            if digest not in self._sound and digest_of_file(self._objects + digest) == digest:
                 self._sound.add(digest)
         return digest in self._sound
 
@@ -178,7 +178,7 @@ class Store(Objects):
         return self.put(*arrow_parts(as_arrow(table.rechunk()) if isinstance(table, pl.DataFrame) else table))
 
     def put_document(self, document: Any) -> str:
-        return self.put(json.dumps(document, sort_keys=True).encode())
+        return self.put(_as_text(document))
 
     def put_file(self, path: Path) -> str:
         digest = digest_of_file(path)
@@ -190,28 +190,43 @@ class Store(Objects):
         Work that adds a problem to ``findings`` is not kept, so that it is reported each time. Work
         that names a missing object is done again, and if ``checked``, also work that names a damaged one.
         """
-        return self.once_each({"": key}, lambda _: {"": build()}, findings, checked=checked)[""]
+        path = self._place_of(key)
+        if not (text := self._kept(path, checked=checked)):
+            known, text = len(findings.problems), _as_text(build())
+            if len(findings.problems) == known:
+                self._keep(path, text)
+        return json.loads(text)
 
     def once_each(
-        self,
-        keys: Mapping[str, Any],
-        build: Callable[[list[str]], Mapping[str, Any]],
-        findings: Findings,
-        *,
-        checked: bool = False,
+        self, keys: Mapping[str, Any], build: Callable[[list[str]], Mapping[str, Any]], findings: Findings
     ) -> dict[str, Any]:
-        """As ``once``, for named pieces of work. ``build`` does those not kept; one left out is None."""
-        paths = {name: f"{self.root}/built/{digest_of(_code_digest(), key)}" for name, key in keys.items()}
-        texts = {name: self._kept(path, checked=checked) for name, path in paths.items()}
-        if lacking := [name for name, text in texts.items() if not text]:
-            known, built = len(findings.problems), build(lacking)
-            for name in lacking:
-                texts[name] = text = json.dumps(built.get(name), sort_keys=True).encode()
-                if len(findings.problems) == known:
-                    self.write_file(Path(paths[name]), digest_of_parts([text]).encode(), b"\n", text)
-        return {name: json.loads(text) for name, text in texts.items()}
+        """As ``once``, for named pieces of work. ``build`` does those not kept; one left out is None.
 
-    def _kept(self, path: str, *, checked: bool) -> bytes:
+        Most often only the last has changed, so the others are also kept together.
+        """
+        names, known = list(keys), len(findings.problems)
+        together = self._place_of(("together", [(name, keys[name]) for name in names[:-1]]))
+        earlier = json.loads(self._kept(together) or b"{}")
+        paths = {name: self._place_of(key) for name, key in keys.items() if name not in earlier}
+        texts = {name: self._kept(path) for name, path in paths.items()}
+        if lacking := [name for name, text in texts.items() if not text]:
+            built = build(lacking)
+            for name in lacking:
+                texts[name] = _as_text(built.get(name))
+                if len(findings.problems) == known:
+                    self._keep(paths[name], texts[name])
+        found = {name: earlier[name] if name in earlier else json.loads(texts[name]) for name in names}
+        if len(texts) > 1 and len(findings.problems) == known:
+            self._keep(together, _as_text({name: found[name] for name in names[:-1]}))
+        return found
+
+    def _place_of(self, key: Any) -> str:
+        return f"{self.root}/built/{digest_of(_code_digest(), key)}"
+
+    def _keep(self, path: str, text: bytes) -> None:
+        self.write_file(Path(path), digest_of_parts([text]).encode(), b"\n", text)
+
+    def _kept(self, path: str, *, checked: bool = False) -> bytes:
         """Empty if there is nothing that can be used."""
         is_usable = self.is_sound if checked or self.checks_everything else self._exists
         with suppress(OSError), io.FileIO(path) as file:
@@ -232,7 +247,7 @@ class Store(Objects):
         return self.arrow(self.once(key, lambda: self.put_table(build()), Findings(), checked=True))
 
     def _exists(self, digest: str) -> bool:
-        return digest in self._sound or os.access(f"{self._objects}/{digest}", os.F_OK)
+        return digest in self._sound or os.access(self._objects + digest, os.F_OK)
 
     def unpack(self, listing: Mapping[str, str]) -> Path:
         """A folder that holds kept files under their own names."""
@@ -262,6 +277,10 @@ class Store(Objects):
         except BaseException:
             scratch.unlink(missing_ok=True)
             raise
+
+
+def _as_text(document: Any) -> bytes:
+    return json.dumps(document, sort_keys=True).encode()
 
 
 def _refuse_if_occupied(root: Path) -> None:
