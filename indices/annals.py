@@ -103,6 +103,13 @@ class Annals:
         )
 
 
+def rows_from(
+    inputs: str, make: Callable[[], dict[str, pl.DataFrame]], period: Period, archive: Archive
+) -> Outcome:
+    """Most changes to a period's data leave alone what some of its tables are made from."""
+    return Outcome(tables={} if archive.has_rows(inputs) else make(), periods=[period], inputs=inputs)
+
+
 def kept_states(entries: Iterable[Entry]) -> list[Arrays]:
     """Of the entries before the first whose rows or state the parent run lacks."""
     states = (entry.recall() if entry.has_rows else None for entry in entries)

@@ -43,7 +43,7 @@ class Archive(Protocol):
     """What a run can take over from its parent, and leave for its own successors."""
 
     def has_rows(self, key: str) -> bool:
-        """Whether the parent has rows of a period with this key."""
+        """Whether the parent has rows of a period with this key, or made from these inputs."""
         ...
 
     def recall(self, key: str) -> Arrays | None:
@@ -116,6 +116,7 @@ class Outcome:
 
     A family that can resume files its rows by ``periods``. Series are cut to them; tables and notices
     need an outcome for each. ``kept`` are the keys of earlier periods, whose rows are the parent run's.
+    ``inputs`` is a hash of just what the tables are made from. Alone, it stands for the parent's rows.
 
     ``source`` is a hash of the family's definitions and inputs. If it ``is_unchanged``, the one outcome
     stands for all that the parent run has from that source.
@@ -127,6 +128,7 @@ class Outcome:
     failures: dict[str, tuple[Problem, ...]] = field(default_factory=dict)
     periods: Sequence[Period] = (ALL_TIME,)
     kept: Sequence[str] = ()
+    inputs: str | None = None
     source: str | None = None
     is_unchanged: bool = False
 

@@ -24,12 +24,13 @@ SeriesBySource = dict[str, list[dict[str, Any]]]
 
 
 class Label(NamedTuple):
-    """Whose some rows are: the ``key`` of their ``Period``, and the ``source`` of their ``Outcome``.
+    """Whose some rows are: their ``Period``'s ``key``, and their ``Outcome``'s ``inputs`` and ``source``.
 
     ``columns`` is the Arrow schema that they had before they joined other families' rows.
     """
 
     key: str | None
+    inputs: str | None
     source: str | None
     columns: bytes
 
@@ -49,7 +50,7 @@ class Part(NamedTuple):
 
 
 _PARTS = pa.schema(
-    {"key": pa.string(), "source": pa.string(), "columns": pa.binary()}
+    {"key": pa.string(), "inputs": pa.string(), "source": pa.string(), "columns": pa.binary()}
     | {"digest": pa.string(), "start": pa.int64(), "size": pa.int64()}
     | {"number": pa.int64(), "rows": pa.int64(), "text": pa.binary(), "gaps": pa.binary()}
 )
@@ -80,7 +81,8 @@ class RunArchive:
         self.series: SeriesBySource = {}
         with suppress(OSError, ValueError):  # a file is missing or empty
             self._recognise(parent)
-        self._keys = {part.label.key for file in self.files.values() for part in file.layout.parts}
+        labels = [part.label for file in self.files.values() for part in file.layout.parts]
+        self._keys = {label.key for label in labels} | {label.inputs for label in labels}
         self._texts: dict[str, str] = {}
 
     def has_rows(self, key: str) -> bool:
@@ -119,7 +121,7 @@ class RunArchive:
             return
         about = json.loads(noted.schema.metadata[b"about"])
         rows = zip(*noted.to_pydict().values(), strict=True)
-        parts = (Part(Label(*row[:3]), row[3], row[4], row[5], RowGroups(*row[6:])) for row in rows)
+        parts = (Part(Label(*row[:4]), row[4], row[5], row[6], RowGroups(*row[7:])) for row in rows)
         self.series = about["series"]
         for name, (columns, count) in zip(contents, about["files"], strict=True):
             layout = Layout(digests[name], columns, list(itertools.islice(parts, count)))

@@ -35,6 +35,7 @@ class Filed(NamedTuple):
     period: Period
     source: str | None
     rows: list[pl.DataFrame] | Kept
+    inputs: str | None = None
 
     @property
     def size(self) -> int:
@@ -42,13 +43,13 @@ class Filed(NamedTuple):
 
 
 def frames_of(filed: Iterable[Filed]) -> Iterator[pl.DataFrame]:
-    for _, _, rows in filed:
+    for _, _, rows, _ in filed:
         yield from [rows.read()] if isinstance(rows, Kept) else rows
 
 
 def schema_for(name: str, filed: Iterable[Filed]) -> pa.Schema:
     kinds: dict[bytes | tuple[tuple[str, pl.DataType], ...], None] = {}
-    for _, _, rows in filed:
+    for _, _, rows, _ in filed:
         if isinstance(rows, Kept):
             kinds[rows.part.label.columns] = None
         else:
@@ -57,14 +58,17 @@ def schema_for(name: str, filed: Iterable[Filed]) -> pa.Schema:
 
 
 def write_filed(file: TableFile, name: str, filed: list[Filed]) -> None:
-    """New neighbours of one period and source share a part. A kept part is decoded only for other columns."""
-    for (period, source), neighbours in itertools.groupby(filed, lambda one: one[:2]):
+    """New neighbours with one label share a part. A kept part is decoded only for other columns."""
+    for (period, inputs, source), neighbours in itertools.groupby(
+        filed, lambda one: (one.period, one.inputs, one.source)
+    ):
         own = list(neighbours)
-        if kept := [rows for _, _, rows in own if isinstance(rows, Kept)]:
+        if kept := [rows for _, _, rows, _ in own if isinstance(rows, Kept)]:
             for one in kept:
                 rows = one.part if file.parent else with_schema([one.read()], file.schema)
-                file.add(one.part.label._replace(source=source), rows)
+                file.add(Label(period.key, inputs, source, one.part.label.columns), rows)
         else:
             columns = b"" if name in STREAMED else schema_for(name, own).serialize().to_pybytes()
-            file.add(Label(period.key, source, columns), with_schema(list(frames_of(own)), file.schema))
+            label = Label(period.key, inputs, source, columns)
+            file.add(label, with_schema(list(frames_of(own)), file.schema))
     file.flush()

@@ -53,7 +53,7 @@ class Results(ExitStack):
         self.add(Outcome(notices=list(notices)))
 
     def add(self, outcome: Outcome) -> None:
-        source = outcome.source
+        source, period = outcome.source, outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME
         if outcome.is_unchanged and source and self._archive:
             self.unchanged.add(source)
             self.series += ((source, entry) for entry in self._archive.series[source])
@@ -62,6 +62,9 @@ class Results(ExitStack):
             self._kept |= kept
             self.shortened |= {series.index for series in outcome.series}
             self._keep(source, lambda label: label.key in kept)
+        if outcome.inputs and not outcome.tables:
+            self._kept.add(outcome.inputs)
+            self._keep(source, lambda label: label.inputs == outcome.inputs, period)
         self.resumed |= {
             one.index: str(one.kept_before) for one in outcome.series if one.kept_before is not None
         }
@@ -69,17 +72,15 @@ class Results(ExitStack):
             self.failures |= outcome.failures
             self.failed.add(source)
         self.series += ((source, summary_of(series)) for series in outcome.series)
-        for period in outcome.periods if outcome.series else ():
-            self._file("levels", Filed(period, source, levels_of(outcome.series, period)))
+        for own in outcome.periods if outcome.series else ():
+            self._file("levels", Filed(own, source, levels_of(outcome.series, own)))
 
         tables = {name: [table] for name, table in outcome.tables.items()}
         if outcome.notices:
             rows = [[getattr(notice, name) for name in ALWAYS["warnings"]] for notice in outcome.notices]
             tables.setdefault("warnings", []).append(pl.DataFrame(rows, ALWAYS["warnings"], orient="row"))
         for name, parts in tables.items():
-            self._file(
-                name, Filed(outcome.periods[0] if len(outcome.periods) == 1 else ALL_TIME, source, parts)
-            )
+            self._file(name, Filed(period, source, parts, outcome.inputs))
 
     def tables(self) -> dict[str, pa.Table | Path]:
         if self._folder is None:
@@ -101,17 +102,26 @@ class Results(ExitStack):
         if name in self._files and self._files[name].is_linked:
             return (pl.LazyFrame(schema=ALWAYS[name]),) * 2
         theirs = [
-            (part.label.key in self._kept or part.label.source in self.unchanged, part.rows)
-            for part in self._parents[name].layout.parts
+            (
+                not self._kept.isdisjoint((label.key, label.inputs)) or label.source in self.unchanged,
+                groups.rows,
+            )
+            for label, *_, groups in self._parents[name].layout.parts
         ]
         return _without_kept(old, theirs), _without_kept(new, self._sizes[name])
 
-    def _keep(self, source: str | None, is_kept: Callable[[Label], bool]) -> None:
+    def _keep(
+        self, source: str | None, is_kept: Callable[[Label], bool], period: Period | None = None
+    ) -> None:
+        """Without a ``period`` the parts stay under their own keys."""
         for name, file in self._parents.items():
-            if parts := [part for part in file.layout.parts if is_kept(part.label)]:
-                self._file(
-                    name, *(Filed(Period(key=part.label.key), source, Kept(file, part)) for part in parts)
-                )
+            filed = [
+                Filed(period or Period(key=part.label.key), source, Kept(file, part), part.label.inputs)
+                for part in file.layout.parts
+                if is_kept(part.label)
+            ]
+            if filed:
+                self._file(name, *filed)
 
     def _file(self, name: str, *filed: Filed) -> None:
         waiting = self._waiting[name]

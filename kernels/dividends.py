@@ -123,7 +123,7 @@ def collect_dividends(
 ) -> Longs:
     """Add up shares x cash, security by security, and return each till's number of receipts.
 
-    If there is room for them, the receipts' rows and shares are written too, in no useful order.
+    If there is room, the receipts' rows and shares are written too, unordered, from each till's `first`.
     """
     most = max((periods.stop_row - periods.first_row).max(), 1)
     lists = _Lists(np.full(currency_codes.size + 1, _NONE, np.int32), np.empty_like(dividends.payer))
@@ -147,9 +147,9 @@ def collect_dividends(
             for i in range(count):
                 sums[met.place[i]] += met.shares[i] * amounts[met.row[i]]
         if out_receipts.row.size:
+            at = out_receipts.first[till] + counts[till]
             for i in range(count):
-                out_receipts.row[counts[till] + i] = met.row[i]
-                out_receipts.shares[counts[till] + i] = met.shares[i]
+                out_receipts.row[at + i], out_receipts.shares[at + i] = met.row[i], met.shares[i]
         counts[till] += count
     return counts
 

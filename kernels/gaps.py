@@ -42,22 +42,33 @@ def find_gaps(
             row = rows[security]
             if stop <= first:
                 continue
+            # A rebalance day is in the spans of two reviews.
+            uncounted, count, oldest = max(first, out.stop[security]), np.int32(0), np.uint8(0)
+            is_open = is_session[uncounted:stop]
             if row >= 0:
-                held_ages, is_open = (
+                held_ages, quoted = (
                     ages[row, first - block_start : stop - block_start],
-                    is_session[first:stop],
+                    out_quoted[first:stop],
                 )
-                quoted, missing = out_quoted[first:stop], np.uint8(0)
                 for i in range(held_ages.size):
                     quoted[i] |= held_ages[i] == 0
-                    missing |= np.uint8(held_ages[i] != 0) & np.uint8(is_open[i])
-                if not missing:
-                    continue
-            # A rebalance day is in the spans of two reviews.
-            for day in range(max(first, out.stop[security]), stop):
-                age = ages[row, day - block_start] if row >= 0 else resting[security]
-                if age and is_session[day]:
-                    if out.sessions[security] == 0:
-                        out.first[security] = day
-                    out.sessions[security] += 1
-                    out.stop[security], out.oldest[security] = day + 1, max(out.oldest[security], age)
+                held_ages = held_ages[uncounted - first :]
+                for i in range(is_open.size):
+                    age = np.uint8(held_ages[i] * np.uint8(is_open[i]))
+                    count, oldest = np.int32(count + (age != 0)), max(oldest, age)
+            elif resting[security]:
+                for i in range(is_open.size):
+                    count = np.int32(count + is_open[i])
+                oldest = resting[security]
+            if not count:
+                continue
+            if out.sessions[security] == 0:
+                day = uncounted
+                while not is_session[day] or (row >= 0 and ages[row, day - block_start] == 0):
+                    day += 1
+                out.first[security] = day
+            day = stop - 1
+            while not is_session[day] or (row >= 0 and ages[row, day - block_start] == 0):
+                day -= 1
+            out.sessions[security] += count
+            out.stop[security], out.oldest[security] = day + 1, max(out.oldest[security], oldest)

@@ -41,7 +41,7 @@ def corrected(market: Market, corrections: Data, store: Store) -> tuple[Market, 
     source, findings, inputs = open_source(corrections), Findings(), Inputs.of(market)
     read = {}
     for name, schema in {**QUOTE_TABLES, **TABLES}.items():
-        rows = source.read(_for_corrections(schema), findings)
+        rows = source.read(_for_corrections(schema) if source.has(name) else schema, findings)
         if rows is None or rows.is_empty():
             continue
         read[name] = rows = _with_columns(rows, {OPERATION: pl.String(), REASON: pl.String()})
@@ -77,8 +77,13 @@ def _for_corrections(schema: TableSchema) -> TableSchema:
 
 
 def _with_columns(table: pl.DataFrame, types: dict[str, pl.DataType]) -> pl.DataFrame:
-    return table.with_columns(
-        pl.lit(None, kind).alias(name) for name, kind in types.items() if name not in table
+    present = set(table.columns)
+    return table.hstack(
+        [
+            pl.Series(name, [None], kind).new_from_index(0, table.height)
+            for name, kind in types.items()
+            if name not in present
+        ]
     )
 
 
@@ -164,14 +169,16 @@ def _correct_table(
     if findings.problems:
         return old
 
-    replacing = rows.filter(_operation == "replace")
-    replaced = old[replacing[_TARGET]].select(
-        pl.coalesce(replacing[name], name).alias(name) for name in old.columns
-    )
-    added = rows.filter(_operation == "add")
-    every = pl.concat([old, replaced, added.select(old.columns)], rechunk=True)
+    replacing, added = (rows.filter(_operation == name) for name in ("replace", "add"))
+    parts = [old, added[old.columns]]
+    if replacing.height:
+        values = (pl.coalesce(replacing[name], name).alias(name) for name in old.columns)
+        parts.insert(1, old[replacing[_TARGET]].select(values))
+    every = pl.concat(parts, rechunk=True)
     # Only the keys are sorted, so that the other columns are copied once.
-    kept = every.select(key).with_row_index(_TARGET).filter(~pl.col(_TARGET).is_in(rows[_TARGET].implode()))
+    kept = every[key].with_row_index(_TARGET)
+    if rows[_TARGET].count():
+        kept = kept.filter(~pl.col(_TARGET).is_in(rows[_TARGET].implode()))
     return every[in_key_order(kept, schema)[_TARGET]]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from indexcast.market.calendars import among, as_day
 from indexcast.market.corrections import REASON, key_of
 from indexcast.market.fx import DEFAULT_BASE
 from indexcast.market.inputs import FOLDERS, QUOTE_TABLES, TABLES
@@ -14,7 +15,7 @@ from indexcast.market.objects import Objects, as_arrow
 from indexcast.market.quotes import Year, carried_field, quotes_at
 from indexcast.market.schema import FILE, ROW, TableSchema
 from indexcast.market.tables import ACTIONS
-from indexcast.market.yearly import as_one_arrow
+from indexcast.market.yearly import as_one_arrow, year_name
 
 # Of each table, or each year of quotes. The counts still cover them all.
 MOST_LISTED = 50_000
@@ -74,10 +75,10 @@ def _table_pairs(
     )
     before, after = map(pl.DataFrame, _without_equal_ends(*whole))
     if schema.yearly_by:
-        dates, announced = after[schema.yearly_by], pl.Series(whole[0][schema.yearly_by])
-        is_on_a_new_day = (dates > old.last_quoted) & (dates <= new.last_quoted)
+        dates, announced = after[schema.yearly_by].to_numpy(), whole[0][schema.yearly_by].to_numpy()
+        is_on_a_new_day = (dates > as_day(old.last_quoted)) & (dates <= as_day(new.last_quoted))
         # A day that was announced ahead may have been corrected since.
-        after = after.filter(~is_on_a_new_day | dates.is_in(announced.implode()))
+        after = after[np.flatnonzero(~is_on_a_new_day | among(dates, announced))]
     if "base" in before:
         before, after = (one.with_columns(pl.col("base").fill_null(DEFAULT_BASE)) for one in (before, after))
     if not before.equals(after):
@@ -122,11 +123,9 @@ def _quote_pairs(
             if corrections is None:
                 keys, count = _differing_cells(old.store, versions, schema, last)
             else:
-                date = pl.col("date")
-                keys, count = (
-                    corrections.select(schema.key).filter(date.dt.year() == number, date <= last.item()),
-                    0,
-                )
+                dates, first = corrections["date"].to_numpy(), np.datetime64(year_name(number))
+                rows = np.flatnonzero((first <= dates) & (dates < first + 1) & (dates <= last))
+                keys, count = corrections[rows, list(schema.key)], 0
             if keys.height:
                 before, after = (
                     quotes_at(old.store, [year] if year else [], schema, keys) for year in versions

@@ -111,19 +111,19 @@ def _by_pair(table: pl.DataFrame | None) -> Arrays:
         currency=major_currency(currency),
         base=major_currency(base),
     ).sort("date", "rate")
-    pairs = quotes.drop(FILE, ROW, strict=False).partition_by("base", "currency", as_dict=True)
+    by_pair = quotes.group_by("base", "currency", maintain_order=True).agg("date", "rate", rows=pl.len())
+    pairs, stops = by_pair["base", "currency"].rows(), by_pair["rows"].to_numpy().cumsum(dtype=np.int64)
+    every = by_pair["date", "rate"].explode("date", "rate")
+    dates = every["date"].cast(pl.Int64).to_numpy()
     # Most tables quote no pair both ways round or twice a day, and are spared the full check.
-    is_quoted_twice = (
-        pair[::-1] in pairs or rows["date"].n_unique() < len(rows) for pair, rows in pairs.items()
-    )
+    repeats = np.setdiff1d(np.flatnonzero(dates[1:] == dates[:-1]) + 1, stops)
     # Ticks come from no file, and may well differ within one step.
-    if FILE in quotes and any(is_quoted_twice):
+    if FILE in quotes and (repeats.size or {pair[::-1] for pair in pairs}.intersection(pairs)):
         _check(quotes)
-    every = pl.concat(pairs.values()) if pairs else quotes
     return {
-        "pairs": np.array(list(pairs), np.str_),
-        "stops": np.cumsum([rows.height for rows in pairs.values()], dtype=np.int64),
-        "dates": every["date"].cast(pl.Int64).to_numpy(),
+        "pairs": np.array(pairs, np.str_),
+        "stops": stops,
+        "dates": dates,
         "rates": every["rate"].to_numpy(),
     }
 

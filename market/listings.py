@@ -11,6 +11,7 @@ from indexcast.kernels.jit import Ints
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import UNSTATED, major_currency
 from indexcast.market.history import ALWAYS, History, days_of, in_stamp_order, securities_of, stamps
+from indexcast.market.objects import Arrays, Objects
 
 EVER = dt.date(1, 1, 1)
 _FEW = 8
@@ -28,9 +29,16 @@ def value_on(rows: pl.DataFrame, date: str, history: pl.DataFrame) -> pl.DataFra
 def positions_in(ids: pl.Series, names: pl.Series) -> Ints:
     """Each name's position among the sorted ``ids``, or -1."""
     if names.len() * _FEW >= ids.len():  # hashing all the ids takes a while, however few the names are
-        return pc.index_in(names.to_arrow(), ids.to_arrow()).fill_null(-1).to_numpy()
+        return hashed_positions_in(ids, names)
     found = np.minimum(ids.search_sorted(names).to_numpy(), ids.len() - 1).astype(np.int32)
     return np.where(ids.gather(found).eq_missing(names).to_numpy(), found, np.int32(-1))
+
+
+def hashed_positions_in(ids: pl.Series, names: pl.Series) -> Ints:
+    """As ``positions_in``, for ``ids`` in any order."""
+    if ids.is_empty():
+        return np.full(names.len(), -1, np.int32)
+    return pc.index_in(names.to_arrow(), ids.to_arrow()).fill_null(-1).to_numpy()
 
 
 def codes_of(names: pl.Series, ids: pl.Series) -> pl.Series:
@@ -40,6 +48,19 @@ def codes_of(names: pl.Series, ids: pl.Series) -> pl.Series:
     if named.len() < names.len():
         positions = positions.clear(names.len()).scatter(names.is_not_null().arg_true(), positions)
     return positions.set(positions < 0, None)
+
+
+def price_currencies(store: Objects, listings: str) -> tuple[tuple[str, ...], Ints]:
+    """The price currencies, sorted, and each security's position among them."""
+
+    def work_out() -> Arrays:
+        currency = store.table(listings)["currency"]
+        names = sorted(currency.unique())
+        codes = currency.cast(pl.Enum(names)).to_physical().cast(pl.Int32)
+        return {"names": np.array(names, np.str_), "codes": codes.to_numpy()}
+
+    found = store.arrays_once(("currencies", listings), work_out)
+    return tuple(found["names"].tolist()), found["codes"]
 
 
 def history_of(codes: Ints, since: pl.Series, values: pl.Series) -> pl.DataFrame:

@@ -18,7 +18,7 @@ from indexcast.market import action_years
 from indexcast.market import actions as action_rows
 from indexcast.market.calendars import Dates
 from indexcast.market.fx import Rates
-from indexcast.market.listings import positions_in, spelled_out
+from indexcast.market.listings import positions_in, price_currencies, spelled_out
 from indexcast.market.notices import from_stored
 from indexcast.market.objects import Arrays, Objects, PortableObjects, digest_of, objects_in
 from indexcast.market.panel import Block, Panel
@@ -43,14 +43,10 @@ class Quoted:
     """The securities of one price table. A security's code is its position in ``ids``, which are sorted."""
 
     ids: pl.Series
+    digest: str  # of a table that has the ids
     panel: Panel
     serials: Serials
     listed: Mapping[str, int]  # by year: a hash of the listings that become known in it
-
-    def known_before(self, day: np.datetime64) -> Ints:
-        """Ascending codes: those that a quote, action or price override names before the day's month."""
-        month = (day.astype("datetime64[M]") - np.datetime64("0000-01")).astype(int)
-        return np.flatnonzero(self.serials.first_months < month).astype(np.int32)
 
     def listed_by(self, year: int) -> str:
         """A hash of who is known by a year's end. A block's ``objects`` say nothing of whom they concern."""
@@ -67,7 +63,9 @@ class Quoted:
 
     @functools.cached_property
     def _every_name(self) -> pl.Series:
-        return pl.concat([self.ids, self.ids.clear(1)]).cast(pl.Categorical).alias("security")
+        return (
+            pl.concat([self.ids, pl.Series([None], dtype=pl.String)]).cast(pl.Categorical).alias("security")
+        )
 
 
 class Outline(NamedTuple):
@@ -205,7 +203,7 @@ class Market:
                 )
             ids = self.store.table(stored["ids"])["security"]
             self._quoted[name] = Quoted(
-                ids, panel.until(self.to) if self.to else panel, serials, stored["listed"]
+                ids, stored["ids"], panel.until(self.to) if self.to else panel, serials, stored["listed"]
             )
         return self._quoted[name]
 
@@ -219,8 +217,7 @@ class Market:
         return self.equities.panel
 
     def known_before(self, day: np.datetime64) -> Ints:
-        """Later listings move these codes, but never change who is among them, or their order."""
-        return self.equities.known_before(day)
+        return self.equities.serials.known_before(day)
 
     @functools.cached_property
     def listings(self) -> pl.DataFrame:
@@ -235,14 +232,16 @@ class Market:
     @functools.cached_property
     def currencies(self) -> tuple[str, ...]:
         """The price currencies, sorted."""
-        return tuple(self.listings["currency"].unique().sort())
+        return self._currencies[0]
 
     @functools.cached_property
     def currency_codes(self) -> Ints:
         """For each security code, the position of its currency in ``currencies``."""
-        return (
-            self.listings["currency"].cast(pl.Enum(self.currencies)).to_physical().cast(pl.Int32).to_numpy()
-        )
+        return self._currencies[1]
+
+    @functools.cached_property
+    def _currencies(self) -> tuple[tuple[str, ...], Ints]:
+        return price_currencies(self.store, self.manifest["derived"]["listings"])
 
     @functools.cached_property
     def fx(self) -> Rates:

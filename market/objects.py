@@ -30,7 +30,7 @@ _NPY_PREFIX = 10  # bytes: magic, version, and the header's length
 _NPY_HEADER = re.compile(r"\{'descr': '(?P<type>[^']+)', 'fortran_order': False, 'shape': (?P<shape>\(.*\))")
 _WORTH_MAPPING = 1 << 16
 _SMALL_TABLE = 4 << 20
-_ON_THIS_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
+_RECENT_TABLES = 8
 
 
 def digest_of(*parts: Any) -> str:
@@ -111,6 +111,7 @@ class Objects:
     def __init__(self) -> None:
         self._arrays: dict[str, NDArray[Any]] = {}
         self._small_tables: dict[str, pl.DataFrame] = {}
+        self._recent: dict[str, pa.Table] = {}
 
     def content(self, digest: str) -> Bytes:
         raise NotImplementedError
@@ -141,7 +142,12 @@ class Objects:
 
     def arrow(self, digest: str) -> pa.Table:
         """Copies nothing, so this is the way to a few rows of a large table."""
-        return pa.ipc.open_file(pa.py_buffer(self.content(digest)), options=_ON_THIS_THREAD).read_all()
+        if (table := self._recent.get(digest)) is None:
+            content = self.content(digest)
+            table = pa.ipc.open_file(pa.py_buffer(content)).read_all()
+            if content.size <= _SMALL_TABLE:
+                self._recent = dict([*self._recent.items(), (digest, table)][-_RECENT_TABLES:])
+        return table
 
     def document(self, digest: str) -> Any:
         return json.loads(self.content(digest).tobytes())
@@ -167,7 +173,7 @@ class PortableObjects(Objects):
         return self._contents[digest]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_contents": self._contents, "_arrays": {}, "_small_tables": {}}
+        return {"_contents": self._contents, "_arrays": {}, "_small_tables": {}, "_recent": {}}
 
 
 @functools.cache

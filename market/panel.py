@@ -137,10 +137,13 @@ class Panel:
             gather_columns(field.values, field.rows, field.resting, days, securities, values[run])
         return values
 
+    @functools.cached_property
+    def _starts(self) -> Ints:
+        """In the type of positions, or NumPy would convert those."""
+        return np.array([*(block.start for block in self.blocks), self.days.size], np.int32)
+
     def _runs(self, name: str, positions: Ints) -> Iterator[tuple[Field, slice]]:
-        # In the positions' own type, or NumPy would convert them all.
-        starts = np.array([*(block.start for block in self.blocks), self.days.size], np.int32)
-        edges = positions.searchsorted(starts).tolist()
+        edges = positions.searchsorted(self._starts).tolist()
         for block, first, stop in zip(self.blocks, edges, edges[1:], strict=False):
             if stop > first:
                 yield block.field(name), slice(first, stop)

@@ -13,9 +13,9 @@ import polars as pl
 
 from indexcast.kernels.jit import Floats, Ints, Longs
 from indexcast.kernels.scatter import filled_lines, first_rows
-from indexcast.market.calendars import Dates
+from indexcast.market.calendars import Dates, among
 from indexcast.market.drafts import CODE, DAY, Drafts, Piece
-from indexcast.market.listings import positions_in
+from indexcast.market.listings import hashed_positions_in, positions_in
 from indexcast.market.objects import Objects
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.problems import SHOWN_PER_KIND
@@ -43,7 +43,7 @@ class QuoteWriter:
         self._store = store
         self._fields = [column.name for column in schema.columns[2:]]
         self._stored = {year["year"]: year for year in years}
-        self._numbers: dict[str, int] = {}  # of securities, in order of arrival
+        self._names = pl.Series("security", [], pl.String)  # numbered in order of arrival
         self._small: list[pl.DataFrame] = []
         self._small_rows = 0
         self._seen: list[dt.date] = []
@@ -111,15 +111,21 @@ class QuoteWriter:
     def _encode(self, securities: pl.Series) -> tuple[Ints, Any]:
         if securities.dtype == pl.String:
             securities = categorical(securities)
-        codes, numbers = securities.to_physical().cast(pl.UInt32).to_numpy(), self._numbers
-        names = securities.gather(np.maximum(first_rows(codes), 0)).to_list()
-        return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32), codes
+        codes = securities.to_physical().cast(pl.UInt32).to_numpy()
+        firsts = first_rows(codes)
+        names = securities[firsts[firsts >= 0]].cast(pl.String)
+        known = hashed_positions_in(self._names, names)
+        numbers, is_new = np.zeros(firsts.size, np.int32), known < 0
+        numbers[firsts >= 0] = np.where(is_new, self._names.len() + is_new.cumsum() - 1, known)
+        if is_new.any():
+            self._names = pl.concat([self._names, names[np.flatnonzero(is_new)]], rechunk=True)
+        return numbers, codes
 
     def _put(self, year: int, span: list[str]) -> None:
         store, old, lead = self._store, self._stored.get(year, {}), self._fields[0]
         if old:
             self._blocks.wait()
-        layout = YearLayout(store, old, self._drafts.years.get(year, []), list(self._numbers), span)
+        layout = YearLayout(store, old, self._drafts.years.get(year, []), self._names, span)
         block = self._blocks.empty(layout.shape)
         self._note_repeats(layout, layout.fill(lead, block))
 
@@ -185,33 +191,26 @@ def _currency_changes(block: Floats, ids: pl.Series, days: Dates) -> pl.DataFram
     )
 
 
-def _cells(store: Objects, year: Year, fields: Sequence[str], rows: Longs, columns: Longs) -> pl.DataFrame:
-    """Some cells of a stored year, null where the position is -1 or the cell empty."""
-    inside = (rows >= 0) & (columns >= 0)
-    values = {}
-    for name in fields:
-        cells = np.full(rows.size, np.nan)
-        if name in year and inside.any():
-            cells[inside] = store.array(year[name])[rows[inside], columns[inside]]
-        values[name] = pl.Series(cells, nan_to_null=True)
-        if name == CURRENCY:
-            named = {number: _currency_named(number) for number in values[name].drop_nulls().unique()}
-            values[name] = values[name].replace_strict(named, default=None, return_dtype=pl.String)
-    return pl.DataFrame(values)
-
-
 def quotes_at(store: Objects, years: Sequence[Year], schema: TableSchema, keys: pl.DataFrame) -> pl.DataFrame:
     """``keys`` (date and security) with their stored values, or nulls if there is no such quote."""
-    stored, fields = {year["year"]: year for year in years}, [column.name for column in schema.columns[2:]]
-    parts = []
-    for (number,), part in keys.with_row_index().group_by(pl.col("date").dt.year()):
-        year = stored.get(number, {})
-        rows = columns = np.full(part.height, -1)
-        if year:
-            days, dates = store.array(year["days"]), part["date"].to_numpy()
-            columns = np.where(np.isin(dates, days), np.searchsorted(days, dates), -1)
-        if (columns >= 0).any():
-            ids = store.table(year["ids"])["security"]
-            rows = positions_in(ids, part["security"].cast(pl.String)).astype(np.int64)
-        parts.append(part.hstack(_cells(store, year, fields, rows, columns)))
-    return pl.concat(parts).sort("index").drop("index")
+    dates = keys["date"].to_numpy()
+    values = {column.name: np.full(keys.height, np.nan) for column in schema.columns[2:]}
+    first, last = (str(day) for day in (dates.min(), dates.max()))
+    for year in (year for year in years if year["span"][0] <= last and first <= year["span"][1]):
+        days = store.array(year["days"])
+        if not (found := np.flatnonzero(among(dates, days))).size:
+            continue
+        rows = positions_in(store.table(year["ids"])["security"], keys["security"][found].cast(pl.String))
+        found, rows = found[rows >= 0], rows[rows >= 0]
+        columns = days.searchsorted(dates[found])
+        for name in values.keys() & year.keys():
+            values[name][found] = store.array(year[name])[rows, columns]
+    return keys.hstack([_as_given(name, cells) for name, cells in values.items()])
+
+
+def _as_given(field: str, cells: Floats) -> pl.Series:
+    if field != CURRENCY:
+        return pl.Series(field, cells, nan_to_null=True)
+    numbers, places = np.unique(np.nan_to_num(cells, nan=-1), return_inverse=True)
+    names = [None if number < 0 else _currency_named(number) for number in numbers.tolist()]
+    return pl.Series(field, names, pl.String)[places]

@@ -30,6 +30,7 @@ class Serials:
     def __init__(self, store: Objects, stored: Mapping[str, str]) -> None:
         self._store, self._stored = store, stored
         self.digest = stored["codes"]
+        self._known_before: dict[int, Ints] = {}
         self._by_code: dict[str, NDArray[Any]] = {}
 
     @functools.cached_property
@@ -60,6 +61,17 @@ class Serials:
     def known_by(self, year: int) -> Ints:
         """The codes of those that are known by the end of a year, in the order of their serials."""
         return self._codes[: np.count_nonzero(self.first_months < (year + 1) * MONTHS)]
+
+    def known_before(self, day: np.datetime64) -> Ints:
+        """Ascending codes: those that a quote, action or price override names before the day's month.
+
+        Later listings move these codes, but never change who is among them, or their order.
+        """
+        month = int(day.astype("datetime64[M]").astype(int)) + 1970 * MONTHS
+        if month not in self._known_before:
+            self._known_before[month] = np.flatnonzero(self.first_months < month).astype(np.int32)
+            self._known_before[month].setflags(write=False)
+        return self._known_before[month]
 
     def by_code(self, digest: str, blank: float) -> NDArray[Any]:
         """A stored array by serial, with ``blank`` for later securities. It is the same one each time."""

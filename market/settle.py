@@ -21,7 +21,7 @@ from indexcast.market.action_arrays import ActionArrays
 from indexcast.market.calendars import Dates
 from indexcast.market.conversion import Conversion, Spells
 from indexcast.market.fx import UNSTATED, Rates
-from indexcast.market.listings import positions_in
+from indexcast.market.listings import positions_in, price_currencies
 from indexcast.market.objects import Arrays, digest_of
 from indexcast.market.overlap import BlockWriter
 from indexcast.market.panel import AGE
@@ -60,10 +60,8 @@ class Setting:
         return Rates.stored(self.store, self.fx)
 
     @functools.cached_property
-    def currencies(self) -> tuple[list[str], Ints]:
-        """The price currencies, and each security's position among them."""
-        names = sorted(self.listed["currency"].unique())
-        return names, self.listed["currency"].cast(pl.Enum(names)).to_physical().cast(pl.Int32).to_numpy()
+    def currencies(self) -> tuple[tuple[str, ...], Ints]:
+        return price_currencies(self.store, self.roster.listings)
 
     @functools.cached_property
     def spells(self) -> Spells:

@@ -17,7 +17,7 @@ class YearLayout:
     """The rows and columns that hold a year's stored quotes, its new pieces, and the weekdays of its span."""
 
     def __init__(
-        self, store: Store, stored: dict[str, Any], pieces: list[Piece], names: list[str], span: list[str]
+        self, store: Store, stored: dict[str, Any], pieces: list[Piece], names: pl.Series, span: list[str]
     ) -> None:
         self._store, self._stored, self._pieces = store, stored, pieces
         year = np.datetime64(span[0], "Y")
@@ -32,7 +32,7 @@ class YearLayout:
             is_named[piece.securities[is_used]] = True
 
         numbers = np.flatnonzero(is_named)
-        named = pl.Series("security", [names[number] for number in numbers.tolist()], pl.String)
+        named = names[numbers]
         rows = None
         if not stored:
             self.ids = named.sort()
@@ -72,8 +72,9 @@ class YearLayout:
         if field not in self._stored:
             block.fill(np.nan)
         elif (self._old_columns < (width := self._old_columns.size)).all():
-            block[:, width:] = block[np.delete(np.arange(len(block)), self._old_rows)] = np.nan
-            block[self._old_rows, :width] = self._old(field)
+            same = slice(None) if self._old_rows.size == len(block) else self._old_rows
+            block[:, width:] = block[np.delete(np.arange(len(block)), same)] = np.nan
+            block[same, :width] = self._old(field)
         else:
             block.fill(np.nan)
             block[np.ix_(self._old_rows, self._old_columns)] = self._old(field)

@@ -8,13 +8,14 @@ from typing import cast
 
 import polars as pl
 
-from indexcast.indices.annals import Entry
+from indexcast.indices.annals import rows_from
 from indexcast.indices.engine.account import EquityAccount
 from indexcast.indices.engine.adjustments import adjustments_table
+from indexcast.indices.engine.leg import itemise
 from indexcast.indices.engine.levels import Engine
 from indexcast.indices.engine.member_warnings import digest_of_inputs, member_warnings
 from indexcast.indices.engine.plan import Basket, Resumption
-from indexcast.indices.engine.rebalances import rebalance_tables
+from indexcast.indices.engine.rebalances import digest_of_rebalances, rebalance_tables
 from indexcast.indices.engine.resuming import Past
 from indexcast.indices.engine.series_warnings import series_notices
 from indexcast.indices.outcome import ALL_TIME, VARIANT, Archive, Outcome, Period, Series, labels_of
@@ -41,8 +42,11 @@ class Calculated:
 
     @functools.cached_property
     def items(self) -> list[Items]:
-        by_security = self._first_members <= MOST_ITEMISED_MEMBERS
-        return [account.items(by_security=by_security) for account in self.accounts]
+        return [account.items(by_security=self.is_itemised) for account in self.accounts]
+
+    @property
+    def is_itemised(self) -> bool:
+        return self._first_members <= MOST_ITEMISED_MEMBERS
 
     def resumption(self, review: int) -> Resumption:
         return Resumption({own.variant: own.position(review) for own in self.accounts}, self._first_members)
@@ -96,12 +100,18 @@ def calculate_series(engine: Engine, baskets: Sequence[Basket], mapper: Mapper) 
         yield Calculated(basket, series, failures)
 
 
-def tabulate_rebalances(baskets: Sequence[Calculated], period: Period) -> Iterator[Outcome]:
+def tabulate_rebalances(
+    baskets: Sequence[Calculated], period: Period, archive: Archive | None = None
+) -> Iterator[Outcome]:
     """The last period has these tables even if they are empty."""
     # Only under the standard formula do a basket's variants differ in their shares.
     holding = [own for one in baskets for own in one.accounts if own.is_standard or own is one.accounts[0]]
     due = [own for own in holding if own.rebalances[period.among(own.rebalances)].size]
-    if due or (holding and period.stop == ALL_TIME.stop):
+    if due and archive:
+        yield rows_from(
+            digest_of_rebalances(due, period), lambda: rebalance_tables(due, period), period, archive
+        )
+    elif due or (holding and period.stop == ALL_TIME.stop):
         yield Outcome(tables=rebalance_tables(due or holding[:1], period), periods=[period])
 
 
@@ -120,14 +130,15 @@ def tabulate_days(
     notices = [*(notice for one in baskets for notice in series_notices(one.accounts, period)), *notices]
     if period.key or not archive:
         yield Outcome(tables={"warnings": member_warnings(legs, period)}, notices=notices, periods=[period])
-    else:  # the last year has no key, but these rows can have their own
-        entry = Entry(period._replace(key=digest_of_inputs(legs, period)), archive)
-        yield entry.rows(lambda: {"warnings": member_warnings(legs, period)})
+    else:
+        inputs = digest_of_inputs(legs, period)
+        yield rows_from(inputs, lambda: {"warnings": member_warnings(legs, period)}, period, archive)
         yield Outcome(notices=notices, periods=[period])
 
 
 def _adjustments(baskets: Sequence[Calculated], period: Period) -> pl.DataFrame:
     tables = []
+    itemise([one.accounts[0].leg for one in baskets if one.is_itemised])
     for events, neighbours in itertools.groupby(baskets, lambda one: one.accounts[0].events):
         sharing = list(neighbours)
         items = [own for one in sharing for own in one.items]

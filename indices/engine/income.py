@@ -1,5 +1,6 @@
 """The plain dividends that holdings receive. Those of one calendar are collected together."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,22 +27,23 @@ class Paid(NamedTuple):
     receipt_count: int
 
 
-def collect(events: Events, claims: Sequence[Claim], pooled: Spans) -> list[Paid]:
-    """``pooled`` are the spans of the pool that the holdings were cut from."""
-    return _collect(events, claims, pooled, [claim.holdings.first_pooled for claim in claims], NO_RECEIPTS)
+def receipts_of(events: Events, claims: Sequence[Claim], pooled: Spans, counts: list[int]) -> list[Receipts]:
+    """Given how many ``collect`` found for each."""
+    edges = np.cumsum([0, *counts])
+    met = Receipts(edges, np.empty(edges[-1], np.int32), np.empty(edges[-1]))
+    collect(events, [claim._replace(kinds=[]) for claim in claims], pooled, met)
+    found, firsts = [], events.dividends.first.astype(np.int32)
+    for first, stop in itertools.pairwise(edges.tolist()):
+        order = met.row[first:stop].argsort() + first
+        rows = met.row[order]
+        found.append(Receipts(rows.searchsorted(firsts), rows, met.shares[order]))
+    return found
 
 
-def receipts_of(events: Events, claim: Claim, count: int) -> Receipts:
-    met = NO_RECEIPTS._replace(row=np.empty(count, np.int32), shares=np.empty(count))
-    _collect(events, [claim._replace(kinds=[])], claim.holdings.spans, [0], met)
-    order = np.argsort(met.row)
-    rows = met.row[order]
-    return Receipts(rows.searchsorted(events.dividends.first.astype(np.int32)), rows, met.shares[order])
-
-
-def _collect(
-    events: Events, claims: Sequence[Claim], spans: Spans, first_reviews: list[int], receipts: Receipts
+def collect(
+    events: Events, claims: Sequence[Claim], pooled: Spans, receipts: Receipts = NO_RECEIPTS
 ) -> list[Paid]:
+    """``pooled`` are the spans of the pool that the holdings were cut from."""
     shapes = np.array(
         [
             (len(kinds), holdings.currencies.size, events.sessions.size - holdings.sessions[0])
@@ -60,11 +62,12 @@ def _collect(
     rows = events.dividends.day_rows[1:]  # the actions of a rebalance day meet the old shares
     first_row = rows[np.concatenate([days[:-1] for days in starts])]
     stop_row = rows[np.concatenate([days[1:] for days in starts])]
+    first_reviews = [claim.holdings.first_pooled for claim in claims]
     review = np.arange(till.size) + (first_reviews - counts.cumsum() + counts)[till]
     periods = sliced(Periods(first_row, stop_row, review, till), np.argsort(-first_row))
 
     codes = events.market.currency_codes
     found = collect_dividends(
-        events.dividends, events.payouts.cash, spans, codes, periods, tills, sums, receipts
+        events.dividends, events.payouts.cash, pooled, codes, periods, tills, sums, receipts
     )
     return [Paid(*paid) for paid in zip(by_claim, found.tolist(), strict=True)]

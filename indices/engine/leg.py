@@ -1,8 +1,7 @@
 """What the variants of a basket share: one set of shares, its values and its dividends."""
 
-import functools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from indexcast.indices.engine.pool import SpanPool
 from indexcast.kernels.dividends import Receipts
 from indexcast.kernels.divisors import Income
 from indexcast.kernels.jit import Floats
-from indexcast.kernels.positions import Spans
 from indexcast.market.calendars import Dates
 
 _NO_INCOME = Income(np.empty((0, 0)), NO_RECEIPTS, np.empty(0, np.int32), np.empty(0))
@@ -25,9 +23,10 @@ class Leg:
 
     values: Floats
     paid: Paid
+    itemised: Receipts | None = None
 
     def __init__(self, basket: Basket, events: Events, variants: Sequence[Variant], pool: SpanPool) -> None:
-        self.basket, self.events = basket, events
+        self.basket, self.events, self.pool = basket, events, pool
         notional = basket.resumed.positions[variants[0]].notional if basket.resumed else basket.notional
         self.holdings = holdings = hold(basket, events, events.effects(basket, variants[0]), notional, pool)
         self.dates: Dates = events.sessions[holdings.sessions[0] : -1]
@@ -50,18 +49,33 @@ class Leg:
             sums, self.receipts if by_security else NO_RECEIPTS, payouts.security, payouts.cash[kind]
         )
 
-    @functools.cached_property
+    @property
     def receipts(self) -> Receipts:
         """None unless a variant reinvests them."""
-        return receipts_of(self.events, self.claim, self.paid.receipt_count if self.claim.kinds else 0)
+        itemise([self])
+        return self.itemised or NO_RECEIPTS._replace(first=np.zeros_like(self.events.dividends.first))
 
 
-def pay_legs(legs: Sequence[Leg], pooled: Spans) -> None:
+def pay_legs(legs: Sequence[Leg]) -> None:
     """Fill in what they were ``paid``, if they reinvest it."""
-    by_events: dict[Events, list[Leg]] = defaultdict(list)
+    for (events, pool), own in _reinvesting(legs).items():
+        for leg, paid in zip(
+            own, collect(events, [leg.claim for leg in own], pool.every_span()), strict=True
+        ):
+            leg.paid = paid
+
+
+def itemise(legs: Iterable[Leg]) -> None:
+    """Find their ``receipts``, which for many legs of one pool costs little more than for one."""
+    for (events, pool), own in _reinvesting(leg for leg in legs if leg.itemised is None).items():
+        claims, counts = [leg.claim for leg in own], [leg.paid.receipt_count for leg in own]
+        for leg, receipts in zip(own, receipts_of(events, claims, pool.every_span(), counts), strict=True):
+            leg.itemised = receipts
+
+
+def _reinvesting(legs: Iterable[Leg]) -> dict[tuple[Events, SpanPool], list[Leg]]:
+    sharing = defaultdict(list)
     for leg in legs:
         if leg.claim.kinds:
-            by_events[leg.events].append(leg)
-    for events, own in by_events.items():
-        for leg, paid in zip(own, collect(events, [leg.claim for leg in own], pooled), strict=True):
-            leg.paid = paid
+            sharing[leg.events, leg.pool].append(leg)
+    return sharing

@@ -70,9 +70,8 @@ class Engine:
             except InputError as error:
                 legs[basket] = error
         if made:
-            pooled = pool.every_span()
-            pay_legs(made, pooled)
-            value_legs(made, pooled, mapper)
+            pay_legs(made)
+            value_legs(made, pool.every_span(), mapper)
         in_order = [legs[basket] for basket in baskets]
         return [
             [found if isinstance(found, InputError) else _series(found[v], v) for v in basket.variants]

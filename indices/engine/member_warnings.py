@@ -60,7 +60,7 @@ def digest_of_inputs(legs: Sequence[Leg], period: Period) -> str:
     """Of all that ``member_warnings`` reads, which most corrections of a price leave as it is."""
     market = legs[0].events.market
     days = period.among(market.prices.days)
-    parts = [period, market.prices.days, market.equities.ids.hash().to_numpy()]
+    parts = [period, market.prices.days, market.equities.digest]
     for field in (block.field(AGE) for block in market.prices.blocks_over(days.start, days.stop - 1)):
         parts += [field.rows, field.values, field.resting]
     suspicions = market.suspicions(period.first, period.stop - 1)

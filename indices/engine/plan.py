@@ -1,5 +1,6 @@
 """What the engine is given: who is held from when, by which method, in which variants."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -50,22 +51,15 @@ class Plan:
     @classmethod
     def of(cls, reviews: Sequence[Review]) -> "Plan":
         """Pack reviews, putting their members in order and leaving out those with no amount."""
-        rows = [np.flatnonzero(review.amounts > 0) for review in reviews]
-        rows = [
-            kept[np.argsort(r.securities[kept], kind="stable")] for r, kept in zip(reviews, rows, strict=True)
-        ]
+        members = list(map(_in_order, reviews))
         return cls(
             fixed=np.array([as_day(review.fixed) for review in reviews]),
             effective=np.array([as_day(review.effective) for review in reviews]),
             selected=np.array([as_day(r.fixed if r.selected is None else r.selected) for r in reviews]),
             by_weight=np.array([review.by_weight for review in reviews]),
-            offsets=np.cumsum([0, *(kept.size for kept in rows)]),
-            securities=np.concatenate(
-                [r.securities[kept] for r, kept in zip(reviews, rows, strict=True)], dtype=np.int32
-            ),
-            amounts=np.concatenate(
-                [r.amounts[kept] for r, kept in zip(reviews, rows, strict=True)], dtype=np.float64
-            ),
+            offsets=np.array([0, *itertools.accumulate(securities.size for securities, _ in members)]),
+            securities=np.concatenate([securities for securities, _ in members], dtype=np.int32),
+            amounts=np.concatenate([amounts for _, amounts in members], dtype=np.float64),
         )
 
     @classmethod
@@ -92,6 +86,16 @@ class Plan:
         return Review(
             *days, self.securities[rows], self.amounts[rows], bool(self.by_weight[number]), selected
         )
+
+
+def _in_order(review: Review) -> tuple[Ints, Floats]:
+    securities, amounts = review.securities, review.amounts
+    if not (is_held := amounts > 0).all():
+        securities, amounts = securities[is_held], amounts[is_held]
+    if (securities[1:] < securities[:-1]).any():
+        order = securities.argsort(kind="stable")
+        return securities[order], amounts[order]
+    return securities, amounts
 
 
 @dataclass(frozen=True)

@@ -80,11 +80,13 @@ def assumptions(
 
 def rebased(definition: Definition, day: dt.date) -> list[Notice]:
     """If the index begins on ``day`` instead of its start."""
+    if definition.start == day:
+        return []
     message = (
         f"The data does not reach back to the start on {definition.start}, so the index is rebased "
         f"to {definition.start_level:g} on {day}."
     )
-    return [Notice("rebased", message, definition.id, date=day)] if definition.start != day else []
+    return [Notice("rebased", message, definition.id, date=day)]
 
 
 def unknown_holidays(calendars: Collection[str], first: np.datetime64, last: np.datetime64) -> list[Notice]:

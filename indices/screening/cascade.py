@@ -1,6 +1,7 @@
 """Rules applied one after another, and the record of which one decided each candidate."""
 
 import functools
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from indexcast.indices.outcome import labels_of
 from indexcast.kernels.jit import Bytes, Flags, Floats, Ints, Longs
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Quoted
+from indexcast.market.objects import digest_of
 
 
 class Verdicts(NamedTuple):
@@ -104,6 +106,16 @@ def selections_table(
 ) -> pl.DataFrame:
     """The rows of ``selections``, dictionary-encoded. ``rules`` are those that the cascades were given."""
     return selections_of({index: reviews}, rules, equities)
+
+
+def digest_of_selections(
+    indices: Mapping[str, Sequence[Judged]], rules: Iterable[str], equities: Quoted
+) -> str:
+    """Of all that ``selections_of`` reads."""
+    reviews = (
+        (index, one.day, one.securities, *one.verdicts) for index, own in indices.items() for one in own
+    )
+    return digest_of("selections", list(rules), equities.digest, *itertools.chain.from_iterable(reviews))
 
 
 def selections_of(

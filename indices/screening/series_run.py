@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from indexcast.indices.annals import Entry
+from indexcast.indices.annals import Entry, rows_from
 from indexcast.indices.engine.calculate import (
     Calculated,
     calculate_series,
@@ -29,7 +29,7 @@ from indexcast.indices.outcome import ALL_TIME, Archive, Outcome, Period, Series
 from indexcast.indices.overlays.settings import CurrencyHedgeSettings
 from indexcast.indices.periods import Periods
 from indexcast.indices.screening.assumptions import rebased
-from indexcast.indices.screening.cascade import Judged, selections_of
+from indexcast.indices.screening.cascade import Judged, digest_of_selections, selections_of
 from indexcast.indices.screening.definition import BenchmarkDefinition
 from indexcast.indices.screening.disruptions import disruptions_of, withhold_levels
 from indexcast.indices.screening.overrides import Overrides
@@ -90,13 +90,10 @@ def calculate_baskets(
     for year in years:
         for period in months if year is years[-1] else [year]:
             judged = {name: own for name, within in run.judged.items() if (own := within(period))}
-            # Even without rows, a period must leave its key among the run's tables.
-            if judged or period.key:
-                selections = (
-                    selections_of(judged, rulebook.rules, market.equities) if judged else pl.DataFrame()
-                )
-                yield Outcome(tables={"selections": selections}, periods=[period])
-            yield from tabulate_rebalances(run.calculated, period)
+            # Hashing is worth its while in the last year, where most changes fall.
+            recent = archive if year is years[-1] else None
+            yield from _selections(judged, rulebook, market, period, recent)
+            yield from tabulate_rebalances(run.calculated, period, recent)
         notices = (one for one in withheld if year.first <= np.datetime64(one.date) < year.stop)
         yield from tabulate_days(run.calculated, year, archive, notices)
         if archive and year.key and (reached := run.year_end(year.stop, whole)):
@@ -104,6 +101,26 @@ def calculate_baskets(
     for month in months:
         if archive and month.key and run.has_started(years[-1].first):
             Entry(month, archive, market).remember(run.reviewed(month).as_arrays())
+
+
+def _selections(
+    judged: Mapping[str, list[Judged]],
+    rulebook: Rulebook,
+    market: Market,
+    period: Period,
+    archive: Archive | None,
+) -> Iterator[Outcome]:
+    def tables() -> dict[str, pl.DataFrame]:
+        return {
+            "selections": selections_of(judged, rulebook.rules, market.equities) if judged else pl.DataFrame()
+        }
+
+    if judged and archive:
+        yield rows_from(
+            digest_of_selections(judged, rulebook.rules, market.equities), tables, period, archive
+        )
+    elif judged or period.key:  # even without rows, a period must leave its key among the run's tables
+        yield Outcome(tables=tables(), periods=[period])
 
 
 class _Run:

@@ -18,6 +18,8 @@ from indexcast.market.panel import AGE, OLDEST, Block, Field
 from indexcast.market.reference import Reference
 from indexcast.market.share_counts import ShareCounts
 
+_KINDS = KIND.categories.to_list()
+
 
 class Universe:
     """Arrays are by security code, or by row of ``reference``. Get one with ``universe_of``."""
@@ -38,7 +40,7 @@ class Universe:
         kinds = actions["kind"].to_physical().to_numpy()
 
         def are(*names: str) -> Flags:
-            return np.array([kind in names for kind in KIND.categories.to_list()])[kinds]
+            return np.array([kind in names for kind in _KINDS]).take(kinds)
 
         def first_ex_date(which: Flags) -> Dates:
             days = np.full(self.count, NEVER)

@@ -31,7 +31,7 @@ from indexcast.indices.us.segments import (
     holds,
 )
 from indexcast.indices.us.sentences import RULES, STRUCK
-from indexcast.kernels.jit import Flags, Floats, Ints
+from indexcast.kernels.jit import Flags, Floats, Ints, Longs
 from indexcast.market.market import Market
 from indexcast.market.tasks import Mapper
 
@@ -60,8 +60,7 @@ class UsReviews:
         days = universe.prices.days
         sessions = session_flags([definition.calendar], days)
         self._sessions_by = np.cumsum(sessions[0])
-        first_positions = np.minimum(np.searchsorted(days, universe.first_quote), days.size - 1)
-        self._sessions_missed = (self._sessions_by - sessions[0])[first_positions]
+        self._sessions_before = self._sessions_by - sessions[0]
         self._members = Members(universe, overrides, definition.method(), state)
         # The last ordinary review's universe.
         self._base: Ints = state["base_securities"] if state else np.empty(0, np.int32)
@@ -123,6 +122,12 @@ class UsReviews:
     def _history(self, lines: Snapshot, position: int) -> Floats:
         """Sessions from each line's first trade through a day."""
         return (self._sessions_by[position] - self._sessions_missed[lines.securities]).astype(np.float64)
+
+    @functools.cached_property
+    def _sessions_missed(self) -> Longs:
+        """By security: those before its first trade."""
+        days = self._universe.prices.days
+        return self._sessions_before[np.minimum(days.searchsorted(self._universe.first_quote), days.size - 1)]
 
     def _candidates(self, review: ReviewDates, every: list[ReviewDates]) -> tuple[Snapshot, Flags]:
         """The lines to measure at a review, and which of them may be added (US-R7)."""

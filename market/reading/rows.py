@@ -165,7 +165,8 @@ class _Batch:
             self._reject(name, "", blank, "Fill it in, or remove the row")
 
         # As day numbers, since Python has no date for the year 20240.
-        least: Any = values.to_physical().min() if column.kind in ("number", "date") else None
+        numbers = values.cast(pl.Int32) if column.kind == "date" else values
+        least: Any = numbers.min() if column.kind in ("number", "date") else None
         if least is None:
             return
         remedy = "Correct it, or leave it blank if it is unknown" if column.blank_drops_row else "Correct it"
@@ -177,7 +178,7 @@ class _Batch:
             remedy = "Write a fraction, such as 0.15, or 15% with its sign" if column.at_most == 1 else remedy
             self._reject(name, f"is above {column.at_most:g}", values > column.at_most, remedy)
         if column.kind == "date" and (name in self.schema.key or name in ("date", "ex_date")):
-            latest: Any = values.to_physical().max()
+            latest: Any = numbers.max()
             if least >= _FIRST_DAY and latest <= _LAST_DAY:
                 return
             outside = ~values.is_between(limits.FIRST_DATE, limits.LAST_DATE)

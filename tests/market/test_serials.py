@@ -143,7 +143,10 @@ def test_a_listing_settles_only_its_own_year(store, monkeypatch, table):
     rows.quote("A", DAYS[-2:])
     new = quoted(rows)
     assert [year["year"] for year, *_ in settled] == [2023]
-    assert (old.known_before(stop).tolist(), new.known_before(stop).tolist()) == ([0, 1], [1, 2])
+    assert (old.serials.known_before(stop).tolist(), new.serials.known_before(stop).tolist()) == (
+        [0, 1],
+        [1, 2],
+    )
     assert [old.listed_by(year) == new.listed_by(year) for year in (2022, 2023)] == [True, False]
 
     def digest(one, name):
