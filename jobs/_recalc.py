@@ -19,7 +19,7 @@ from indexcast.hpc.folders import syncing
 from indexcast.hpc.locations import Location
 from indexcast.indices.families import family_named
 from indexcast.jobs._backcast import archive_of, calculated
-from indexcast.jobs._replay import recorded_definitions, store_of, versions_of
+from indexcast.jobs._replay import recorded_definitions, store_of, versions_of, with_history
 from indexcast.jobs._restatement import NOTICE, affected_series, membership_changes, notice, restated_levels
 from indexcast.jobs._runs import Run, as_date, open_run, scan
 from indexcast.jobs._workspace import absolute, local_data, workspace
@@ -55,14 +55,15 @@ def recalc(
     """
     _check_arguments(data, corrections, policy, materiality_bp)
     parent = open_run(run)
-    definitions, store = recorded_definitions(parent), store_of(parent)
+    store = store_of(with_history(parent))
     with workspace(out, format, executor, workers, address, progress, store) as space, ExitStack() as stack:
         with store.writing_behind(), ThreadPoolExecutor(1) as meanwhile:
+            *earlier, old = versions_of(parent, store)
             # A reproduction would prove nothing if it copied the parent's results.
             reused = None if data is None and corrections is None and to is None else parent
-            archive = meanwhile.submit(archive_of, space, reused)  # it hashes the parent's files
-            *earlier, old = versions_of(parent, store)
-            store.check_ahead(_likely_needed(old))
+            # Hashing goes on in the background, in the order in which its results are needed.
+            meanwhile.submit(list, map(store.is_sound, list(_likely_needed(old))))
+            archive, definitions = meanwhile.submit(archive_of, space, reused), recorded_definitions(parent)
             new, read = (space.read(data) if data is not None else old), dict[str, pl.DataFrame]()
             if corrections is not None:
                 with space.executor.stage("read data"):

@@ -37,10 +37,15 @@ def versions_of(run: Run, store: Store) -> list[Market]:
     return [Market(store, one["snapshot"], as_date(one["to"])) for one in (*inputs["earlier"], inputs)]
 
 
-def recorded_definitions(run: Run, ids: Collection[str] | None = None) -> list[Definition]:
+def with_history(run: Run) -> Run:
     if run.record.get("kind") not in ("backcast", "recalc"):
         raise InputError(Problem("this run holds no index's history", "Use a run made by backcast or recalc"))
-    return all_checked(keys for keys in run.record["definitions"] if ids is None or keys["id"] in ids)
+    return run
+
+
+def recorded_definitions(run: Run, ids: Collection[str] | None = None) -> list[Definition]:
+    recorded = with_history(run).record["definitions"]
+    return all_checked(keys for keys in recorded if ids is None or keys["id"] in ids)
 
 
 def replay(run: Run, wanted: list[Mapping[str, Any]]) -> list[Series]:

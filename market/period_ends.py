@@ -6,13 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
+import xxhash
 from numpy.typing import NDArray
 
 from indexcast.kernels.jit import Ints
 from indexcast.market.calendars import Dates
 from indexcast.market.market import Market, for_latest_market
-from indexcast.market.objects import digest_of, digest_of_parts
-from indexcast.market.panel import Block
+from indexcast.market.objects import digest_of
+from indexcast.market.panel import Block, Field
 from indexcast.market.problems import Findings
 from indexcast.market.reference import filled_columns
 from indexcast.market.row_hashes import column_hashes, hash_of, hashes_by_label
@@ -32,7 +33,7 @@ _NAMING = {"overrides": "index", "withholding": "investor"}
 # Until their first row, it makes no difference whether these are there.
 _DECISIONS = ("overrides", "disruptions")
 _UNDATED = "0"
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 1024
 
 # By the number of a year or month.
 Hashes = dict[str, int]
@@ -114,11 +115,7 @@ def month_digests(market: Market, tables: tuple[str, ...]) -> list[str]:
 
     def of_field(name: str) -> list[int]:
         def work_out() -> list[int]:
-            field, known = block.field(name), map(market.known_before, starts[1:])
-            return [
-                _hash_of_rows(field.values[:, first:stop], field.rows[securities])
-                for securities, (first, stop) in zip(known, itertools.pairwise(edges), strict=True)
-            ]
+            return _of_months(block.field(name), list(map(market.known_before, starts[1:])), edges)
 
         key = "by month", block.digest(name, of=np.empty(0, np.int32)), derived["serials"], edges
         found: list[int] = store.once(key, work_out, Findings())
@@ -148,11 +145,21 @@ def _year_of(block: Block) -> int:
     return int(block.days[0].item().year)
 
 
-def _hash_of_rows(values: NDArray[np.generic], rows: Ints) -> int:
-    """A few rows at a time, since fresh memory for a copy of all would cost more than the hashing."""
-    present = rows[rows >= 0]
-    some = (present[first : first + _ROWS_AT_ONCE] for first in range(0, present.size, _ROWS_AT_ONCE))
-    return hash_of(rows >= 0, values.dtype, digest_of_parts(values[own].data for own in some))
+def _of_months(field: Field, known: list[Ints], edges: list[int]) -> list[int]:
+    """Of the days between each two ``edges``, for the securities then ``known``.
+
+    A few rows at a time, which are then fetched from memory once for all months.
+    """
+    rows, hashes = [field.rows[securities] for securities in known], [xxhash.xxh3_128() for _ in known]
+    cuts = np.arange(0, len(field.values) + _ROWS_AT_ONCE, _ROWS_AT_ONCE)
+    present = [own[own >= 0] for own in rows]  # ascending, like the codes
+    for some in zip(*(np.split(own, own.searchsorted(cuts[1:-1])) for own in present), strict=True):
+        for digest, own, (first, stop) in zip(hashes, some, itertools.pairwise(edges), strict=True):
+            digest.update(field.values[own, first:stop].data)
+    return [
+        hash_of(own >= 0, field.values.dtype, digest.digest())
+        for own, digest in zip(rows, hashes, strict=True)
+    ]
 
 
 def _of_securities(market: Market) -> dict[str, Hashes]:

@@ -17,7 +17,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -149,11 +149,6 @@ class Store(Objects):
             behind, self._writer, self._behind = self._behind, None, {}
         for _, write in behind.values():
             write.result()
-
-    def check_ahead(self, digests: Iterable[str]) -> None:
-        """Have the thread of ``writing_behind`` check objects that will soon be needed."""
-        assert self._writer is not None
-        self._writer.submit(list, map(self.is_sound, list(digests)))
 
     def put_behind(self, digest: str, array: NDArray[Any]) -> bool:
         """Take the array over if there is room, and serve it from memory while a thread writes it."""

@@ -1,6 +1,6 @@
 """The tables ``holdings`` and ``rebalances``: each rebalance's members, and its turnover."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,40 +51,31 @@ def rebalance_tables(accounts: Sequence[EquityAccount], period: Period) -> dict[
 
 
 def digest_of_rebalances(accounts: Sequence[EquityAccount], period: Period) -> str:
-    """Of all that ``rebalance_tables`` reads, which a price counts in only on a rebalance day."""
+    """Of all that ``rebalance_tables`` reads, in which a price counts only on a rebalance day."""
     market, parts, days = accounts[0].events.market, list[object](), set[int]()
     for account in accounts:
-        holdings, chosen = account.holdings, period.among(account.rebalances)
-        reviews = slice(max(chosen.start - 1, 0), chosen.stop + 1)
-        offsets = holdings.spans.offsets[reviews]
+        holdings, basket, chosen = account.holdings, account.leg.basket, period.among(account.rebalances)
+        offsets = holdings.spans.offsets[max(chosen.start - 1, 0) : chosen.stop + 1].tolist()
         days.update(starts := holdings.starts[chosen].tolist())
+        # For every currency, as a plan that is resumed may name fewer.
+        outgoing = np.zeros((len(market.currencies), len(starts)))
+        outgoing[holdings.currencies] = _outgoing(account, chosen)
         parts += [
-            (
-                account.leg.basket.id,
-                account.is_standard and account.variant,
-                account.events.view.price_decimals,
-            ),
-            (chosen.start == 0, starts, np.diff(offsets).tolist(), holdings.currencies.tolist()),
+            (basket.id, basket.currency, account.variant, account.events.view),
+            (chosen.start == 0, starts, [offset - offsets[0] for offset in offsets]),
             *sliced(holdings.spans, slice(offsets[0], offsets[-1]))[1:],
-            _outgoing(account, chosen),
-            *(rates[holdings.currencies] for rates in _rates(account, chosen)),
+            outgoing,
             account.is_standard and account.chain.rebalanced[chosen],
         ]
     positions, everyone = np.array(sorted(days)), np.arange(market.currency_codes.size)
     prices = market.prices.days[positions], market.prices.on("close", positions, everyone)
-    return digest_of("rebalances", market.equities.digest, market.currency_codes, *prices, *parts)
+    return digest_of("rebalances", market.equities.digest, market.digest("fx"), *prices, *parts)
 
 
 def _outgoing(account: EquityAccount, chosen: slice) -> Floats:
     """Currencies held x reviews: the value of the shares that each replaces."""
     starts = account.holdings.starts
     return account.leg.values[:, starts[chosen] - starts[0] + np.arange(chosen.start, chosen.stop) - 1]
-
-
-def _rates(account: EquityAccount, chosen: slice) -> Iterator[Floats]:
-    """Weights are the same in any currency, but only to the last bit in one and the same."""
-    for currency in dict.fromkeys((account.leg.basket.currency, account.variant.currency)):
-        yield account.events.fx(currency, account.holdings.currencies)[:, account.holdings.sessions[chosen]]
 
 
 def _rebalances(account: EquityAccount, period: Period) -> _Rebalances:
@@ -96,7 +87,9 @@ def _rebalances(account: EquityAccount, period: Period) -> _Rebalances:
     )
     prices, codes = events.prices(days[reviews], securities), events.market.currency_codes
     outgoing = _outgoing(account, chosen)
-    for rates in _rates(account, chosen):
+    # Weights are the same in any currency, but only to the last bit in one and the same.
+    for currency in (account.leg.basket.currency, account.variant.currency):
+        rates = events.fx(currency, holdings.currencies)[:, holdings.sessions[chosen]]
         old_values = np.where(outgoing != 0, outgoing * rates[holdings.currencies], 0.0).cumsum(axis=0)[-1]
         weights, turnover = weigh(reviews, securities, shares, old_shares, prices, codes, rates, old_values)
         if not np.isnan(turnover[numbers > 0]).any() and not np.isnan(weights[:1]).any():

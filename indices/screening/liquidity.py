@@ -18,6 +18,7 @@ from indexcast.market.tasks import Mapper
 
 _FIELDS = ("close", "volume", "value_traded")
 _BY_SECURITY = ("securities", "currency", "calendar", "since")
+_WORTH_HALVING = 5_000  # securities
 _AT_ONCE = 12_000  # securities, so that a large market's pages can be given back on the way
 
 
@@ -27,6 +28,10 @@ class Request(NamedTuple):
     snapshot: Snapshot
     calendar: NDArray[np.integer]
     since: Dates
+
+    def part(self, number: int, parts: int) -> "Request":
+        rows = slice(*(len(self.snapshot) * edge // parts for edge in (number, number + 1)))
+        return Request(self.snapshot.only(rows), self.calendar[rows], self.since[rows])
 
 
 @dataclass(frozen=True)
@@ -79,9 +84,13 @@ def measure_liquidity(
     """
     if not requests:
         return
-    shards, keys = zip(*(_shard(request, months, sessions, currency) for request in requests), strict=True)
-    for result in mapper.map(_measure, shards, label="liquidity", keys=keys):
-        yield [Liquidity(*totals) for totals in result["totals"]]
+    # A recalculation often has one review left, which would keep only one core busy.
+    parts = 2 if len(requests) == 1 and len(requests[0].snapshot) >= _WORTH_HALVING else 1
+    halves = (request.part(number, parts) for request in requests for number in range(parts))
+    shards, keys = zip(*(_shard(request, months, sessions, currency) for request in halves), strict=True)
+    results = (result["totals"] for result in mapper.map(_measure, shards, label="liquidity", keys=keys))
+    for totals in results if parts == 1 else [np.concatenate(list(results), axis=2)]:
+        yield [Liquidity(*window) for window in totals]
 
 
 class _Shard(NamedTuple):
