@@ -1,8 +1,8 @@
 """The regular and extraordinary rebalances, which all variants share."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,7 @@ from indexcast.indices.value_chain.weights import target_weights
 from indexcast.kernels.jit import Floats, Ints
 from indexcast.market.actions import REMOVAL_KINDS
 from indexcast.market.calendars import as_day
+from indexcast.market.history import days_of
 from indexcast.market.problems import InputError, Notice, Problem
 
 _IDENTIFIED = "partnership_identified_on"
@@ -41,8 +42,8 @@ def plan_rebalances(definition: ValueChain, selector: Selector, actions: pl.Data
     regular = _regular(definition, selector, planned.notices)
     selections = selector.select([each.selection for each in regular], is_last_anew=True)
     chosen = dict(zip(regular, selections, strict=True))
-    for partner, identified in _new_partnerships(selector, regular[0].selection, last):
-        _consider(partner, identified, regular, chosen, selector, planned.notices)
+    for partnership in _new_partnerships(selector, regular[0].selection, last):
+        _consider(partnership, regular, chosen, selector, planned.notices)
 
     removals = actions.filter(pl.col("kind").cast(pl.String).is_in(REMOVAL_KINDS))
     for rebalance in sorted(chosen, key=lambda each: each.effective):
@@ -127,30 +128,33 @@ def _regular(definition: ValueChain, selector: Selector, notices: list[Notice]) 
     return rebalances
 
 
-def _new_partnerships(
-    selector: Selector, after: np.datetime64, last: np.datetime64
-) -> Iterator[tuple[str, np.datetime64]]:
-    if selector.universe.reference.has(_IDENTIFIED):
-        rows = (
-            selector.universe.reference.table.select(_IDENTIFIED, "security")
-            .unique()
-            .sort(_IDENTIFIED, "security")
-        )
-        for day, security in rows.filter(
-            pl.col(_IDENTIFIED).is_between(after.astype(dt.date), last.astype(dt.date), "right")
-        ).rows():
-            yield security, as_day(day)
+class _Partnership(NamedTuple):
+    partner: str
+    identified: dt.date
+    on_record: dt.date  # from when a row of `securities` tells of it
+
+
+def _new_partnerships(selector: Selector, after: np.datetime64, last: np.datetime64) -> list[_Partnership]:
+    reference = selector.universe.reference
+    if not reference.has(_IDENTIFIED):
+        return []
+    rows = reference.table.select("security", _IDENTIFIED, on_record=days_of(reference.history.stamps))
+    firsts = rows.group_by("security", _IDENTIFIED).min().sort(_IDENTIFIED, "security")
+    is_new = pl.col(_IDENTIFIED).is_between(after.astype(dt.date), last.astype(dt.date), "right")
+    return list(
+        map(_Partnership._make, firsts.filter(is_new, pl.col("on_record") <= last.astype(dt.date)).rows())
+    )
 
 
 def _consider(
-    partner: str,
-    identified: np.datetime64,
+    partnership: _Partnership,
     regular: list[Rebalance],
     chosen: dict[Rebalance, Selected],
     selector: Selector,
     notices: list[Notice],
 ) -> None:
     """Add an extraordinary rebalance to ``chosen`` if the partnership calls for one, or say why not."""
+    partner, identified = partnership.partner, as_day(partnership.identified)
     outgoing = chosen[
         max((each for each in chosen if each.selection <= identified), key=lambda r: r.effective)
     ]
@@ -169,7 +173,10 @@ def _consider(
         *dates.regular_rebalances(rebalance.selection, weekdays_after([rebalance.effective], 1)[0]),
     ]
 
-    if not size.size:
+    known = max(partnership.on_record, rebalance.selection.astype(dt.date))
+    if known > rebalance.selection.astype(dt.date):
+        obstacle = f"it was identified on {identified}, but its row is valid only from {known}"
+    elif not size.size:
         obstacle = "the company is not selected"
     elif not size[0] >= least:
         obstacle = f"its free-float market capitalisation is below USD {least:,.0f}"
@@ -185,9 +192,7 @@ def _consider(
         )
         return
     message = f"The new partnership leads to no extraordinary rebalance: {obstacle}."
-    notices.append(
-        Notice("no_extraordinary_rebalance", message, None, partner, rebalance.selection.astype(dt.date))
-    )
+    notices.append(Notice("no_extraordinary_rebalance", message, None, partner, known))
 
 
 def _extraordinary_selection(

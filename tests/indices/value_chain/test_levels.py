@@ -205,6 +205,22 @@ def test_a_large_new_partner_brings_an_extraordinary_rebalance(identified, colum
         assert expected in result.warnings("no_extraordinary_rebalance")["message"].item()
 
 
+@pytest.mark.parametrize(
+    ("valid_from", "rebalances", "warned"),
+    [("2025-06-02", ["2025-06-23"], []), ("2025-06-30", [], ["2025-06-30"]), ("2025-08-01", [], [])],
+)
+def test_a_further_deal_counts_only_from_a_row_that_is_valid_at_its_selection(valid_from, rebalances, warned):
+    scenario = Scenario(last="2025-07-31")
+    deal = {"valid_from": day(valid_from), "partnership_identified_on": day("2025-05-31")}  # a Saturday
+    scenario.add("partner", 5e9)
+    scenario.securities.append(scenario.securities[-1] | deal)
+
+    result = scenario.run()
+
+    assert result.rebalances() == ["2025-02-05", "2025-05-07", *rebalances]
+    assert result.warnings("no_extraordinary_rebalance")["date"].to_list() == list(map(day, warned))
+
+
 def test_an_extraordinary_rebalance_supersedes_a_pending_cut():
     scenario = lilly_closing_at(BREACH, FEBRUARY, last="2025-03-05")
     scenario.add("new", 5e9, partnership_identified_on=day("2025-02-04"))
