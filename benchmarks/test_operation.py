@@ -141,7 +141,7 @@ def test_recalculation(ratio, tables, last_day, tmp_path, change):
         ours,
         FRESH,
         lambda: fresh_run(tables, tmp_path / "work" / "fresh"),
-        **({"within": 0.05, "goal": 0.01, "rounds": 7} if change in WITH_TARGET else {"rounds": 3}),
+        **({"within": 0.05, "goal": 0.01, "rounds": 11} if change in WITH_TARGET else {"rounds": 3}),
         agree=lambda new, fresh: new.restatement.num_rows > 0 or new.levels.num_rows > fresh.num_rows,
         before=lambda: emptied(tmp_path / "work"),
         threads=pl.thread_pool_size(),

@@ -33,9 +33,11 @@ class Conversion:
         return bool(self.in_minor_units.size or self.changes)
 
     def apply(self, values: Floats, rows: Ints, findings: Findings) -> None:
-        codes, firsts, stops = self.in_minor_units[rows[self.in_minor_units[:, 0]] >= 0].T
-        for row, first, stop in zip(rows[codes].tolist(), firsts.tolist(), stops.tolist(), strict=True):
-            values[row, first:stop] /= MINOR_PER_MAJOR
+        spells = self.in_minor_units[rows[self.in_minor_units[:, 0]] >= 0]
+        is_throughout = spells[:, 2] - spells[:, 1] == self.days.size
+        values[rows[spells[is_throughout, 0]]] /= MINOR_PER_MAJOR
+        for code, first, stop in spells[~is_throughout].tolist():
+            values[rows[code], first:stop] /= MINOR_PER_MAJOR
         for spell, within, rates in self.changes:
             if rows[spell["code"]] < 0:
                 continue

@@ -34,11 +34,6 @@ def data(small_market):
     return {path.stem: pl.read_parquet(path) for path in small_market.iterdir() if path.stem in INPUTS}
 
 
-@pytest.fixture
-def folders(tmp_path):
-    return (tmp_path / f"run{number}" for number in itertools.count())
-
-
 def years(data):
     return data["prices"]["date"].dt.year().unique().sort().to_list()
 

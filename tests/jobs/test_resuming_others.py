@@ -2,7 +2,6 @@
 
 import datetime as dt
 import gzip
-import itertools
 import random
 import shutil
 
@@ -48,11 +47,6 @@ CHANGES = ("prices", "shares", "actions", "fx", "securities", "members", "earnin
 @pytest.fixture
 def data(small_market):
     return {name: table for name, table in every_table(small_market).items() if not name.startswith("bond")}
-
-
-@pytest.fixture
-def folders(tmp_path):
-    return (tmp_path / f"run{number}" for number in itertools.count())
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from indexcast.market import ingest as ingesting
 from indexcast.market.corrections import corrected
 from indexcast.market.ingest import ingest
 from indexcast.market.market import Market
-from indexcast.market.problems import InputError
+from indexcast.market.problems import Findings, InputError
 from indexcast.market.reading.distinct import encoded
 from indexcast.market.store import DamagedStoreError, Store
 from tests.markets import DAYS, actions, composition, levels, prices, run, warnings, write
@@ -64,6 +64,41 @@ def test_a_damaged_file_is_never_used_and_is_rebuilt(tmp_path, store, damage):
     with pytest.raises(DamagedStoreError, match="damaged"):
         closes(Market(Store(store.root), market.snapshot), "A")
     assert closes(ingest(folder, Store(store.root)), "A") == [50, 50, 51]
+
+
+def test_work_that_was_kept_together_is_done_again_only_where_it_changed_or_lost_an_object(store):
+    def pieces(**keys):
+        built, own = [], Store(store.root)
+
+        def build(names):
+            built.extend(names)
+            return {name: own.put(keys[name].encode()) for name in names}
+
+        found = own.once_each(keys, build, Findings())
+        assert {name: own.content(digest).tobytes().decode() for name, digest in found.items()} == keys
+        return built, found
+
+    assert pieces(a="1", b="2", c="3")[0] == ["a", "b", "c"]
+    assert pieces(a="1", b="2", c="4")[0] == ["c"]
+    built, found = pieces(a="5", b="2", c="4")
+    assert built == ["a"]
+    store.path(found["b"]).unlink()
+    assert pieces(a="5", b="2", c="4")[0] == ["b"]
+
+
+@pytest.mark.parametrize(("written", "read"), [("ZZ", "ZZ"), ("ZZ\n", "ZZ"), (" ZZ", "ZZ"), ('="07"', "07")])
+def test_one_untidy_name_among_a_days_is_cleaned(store, written, read):
+    names = [f"S{number}" for number in range(600)]
+    market = ingest({"prices": prices(**{name: [50] for name in [*names, written]})}, store)
+    assert market.equities.ids.to_list() == sorted([*names, read])
+
+
+def test_pence_count_only_on_the_days_for_which_they_are_stated(store):
+    quotes = prices(A=[5000, 5100, 52], B=[700, 710, 720]).sort("security", "date")
+    market = ingest(
+        {"prices": quotes.with_columns(currency=pl.Series(["GBp", "GBp", "GBP"] + ["GBp"] * 3))}, store
+    )
+    assert (closes(market, "A"), closes(market, "B")) == ([50, 51, 52], [7, 7.1, 7.2])
 
 
 def test_a_later_releases_store_is_refused(store):
