@@ -51,31 +51,21 @@ def rebalance_tables(accounts: Sequence[EquityAccount], period: Period) -> dict[
 
 
 def digest_of_rebalances(accounts: Sequence[EquityAccount], period: Period) -> str:
-    """Of all that ``rebalance_tables`` reads, in which a price counts only on a rebalance day."""
+    """Of all that ``rebalance_tables`` rests on, in which a price counts only on a rebalance day."""
     market, parts, days = accounts[0].events.market, list[object](), set[int]()
     for account in accounts:
         holdings, basket, chosen = account.holdings, account.leg.basket, period.among(account.rebalances)
         offsets = holdings.spans.offsets[max(chosen.start - 1, 0) : chosen.stop + 1].tolist()
         days.update(starts := holdings.starts[chosen].tolist())
-        # For every currency, as a plan that is resumed may name fewer.
-        outgoing = np.zeros((len(market.currencies), len(starts)))
-        outgoing[holdings.currencies] = _outgoing(account, chosen)
         parts += [
             (basket.id, basket.currency, account.variant, account.events.view),
             (chosen.start == 0, starts, [offset - offsets[0] for offset in offsets]),
             *sliced(holdings.spans, slice(offsets[0], offsets[-1]))[1:],
-            outgoing,
             account.is_standard and account.chain.rebalanced[chosen],
         ]
     positions, everyone = np.array(sorted(days)), np.arange(market.currency_codes.size)
     prices = market.prices.days[positions], market.prices.on("close", positions, everyone)
     return digest_of("rebalances", market.equities.digest, market.digest("fx"), *prices, *parts)
-
-
-def _outgoing(account: EquityAccount, chosen: slice) -> Floats:
-    """Currencies held x reviews: the value of the shares that each replaces."""
-    starts = account.holdings.starts
-    return account.leg.values[:, starts[chosen] - starts[0] + np.arange(chosen.start, chosen.stop) - 1]
 
 
 def _rebalances(account: EquityAccount, period: Period) -> _Rebalances:
@@ -86,7 +76,7 @@ def _rebalances(account: EquityAccount, period: Period) -> _Rebalances:
         holdings.spans, holdings.starts, chosen.start, chosen.stop
     )
     prices, codes = events.prices(days[reviews], securities), events.market.currency_codes
-    outgoing = _outgoing(account, chosen)
+    outgoing = account.leg.values[:, days - holdings.starts[0] + numbers - 1]
     # Weights are the same in any currency, but only to the last bit in one and the same.
     for currency in (account.leg.basket.currency, account.variant.currency):
         rates = events.fx(currency, holdings.currencies)[:, holdings.sessions[chosen]]
