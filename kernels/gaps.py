@@ -46,10 +46,8 @@ def find_gaps(
             uncounted, count, oldest = max(first, out.stop[security]), np.int32(0), np.uint8(0)
             is_open = is_session[uncounted:stop]
             if row >= 0:
-                held_ages, quoted = (
-                    ages[row, first - block_start : stop - block_start],
-                    out_quoted[first:stop],
-                )
+                held_ages = ages[row, first - block_start : stop - block_start]
+                quoted = out_quoted[first:stop]
                 for i in range(held_ages.size):
                     quoted[i] |= held_ages[i] == 0
                 held_ages = held_ages[uncounted - first :]

@@ -63,9 +63,8 @@ class Quoted:
 
     @functools.cached_property
     def _every_name(self) -> pl.Series:
-        return (
-            pl.concat([self.ids, pl.Series([None], dtype=pl.String)]).cast(pl.Categorical).alias("security")
-        )
+        with_blank = pl.concat([self.ids, pl.Series([None], dtype=pl.String)])
+        return with_blank.cast(pl.Categorical).alias("security")
 
 
 class Outline(NamedTuple):

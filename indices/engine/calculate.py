@@ -108,9 +108,8 @@ def tabulate_rebalances(
     holding = [own for one in baskets for own in one.accounts if own.is_standard or own is one.accounts[0]]
     due = [own for own in holding if own.rebalances[period.among(own.rebalances)].size]
     if due and archive:
-        yield rows_from(
-            digest_of_rebalances(due, period), lambda: rebalance_tables(due, period), period, archive
-        )
+        inputs = digest_of_rebalances(due, period)
+        yield rows_from(inputs, lambda: rebalance_tables(due, period), period, archive)
     elif due or (holding and period.stop == ALL_TIME.stop):
         yield Outcome(tables=rebalance_tables(due or holding[:1], period), periods=[period])
 

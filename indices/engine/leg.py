@@ -59,9 +59,8 @@ class Leg:
 def pay_legs(legs: Sequence[Leg]) -> None:
     """Fill in what they were ``paid``, if they reinvest it."""
     for (events, pool), own in _reinvesting(legs).items():
-        for leg, paid in zip(
-            own, collect(events, [leg.claim for leg in own], pool.every_span()), strict=True
-        ):
+        claims = [leg.claim for leg in own]
+        for leg, paid in zip(own, collect(events, claims, pool.every_span()), strict=True):
             leg.paid = paid
 
 

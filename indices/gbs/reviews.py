@@ -98,11 +98,8 @@ class GbsReviews:
         calendars = np.where(self._markets_begin < NEVER, [WEEKDAYS, *self._countries.calendars], WEEKDAYS)
         months = self._rules.short_months, self._rules.long_months
         requests = [request for _, request in listings]
-        measured = (
-            measure_liquidity(requests, months, session_flags(calendars.tolist(), days), mapper)
-            if left
-            else []
-        )
+        sessions = session_flags(calendars.tolist() if left else [], days)
+        measured = measure_liquidity(requests, months, sessions, mapper)
         self._decided = [
             self._review(review, listed._replace(lines=listed.lines.anew()), windows)
             for review, (listed, _), windows in zip(left, listings, measured, strict=True)

@@ -116,9 +116,8 @@ def _selections(
         }
 
     if judged and archive:
-        yield rows_from(
-            digest_of_selections(judged, rulebook.rules, market.equities), tables, period, archive
-        )
+        inputs = digest_of_selections(judged, rulebook.rules, market.equities)
+        yield rows_from(inputs, tables, period, archive)
     elif judged or period.key:  # even without rows, a period must leave its key among the run's tables
         yield Outcome(tables=tables(), periods=[period])
 

@@ -141,9 +141,8 @@ def _new_partnerships(selector: Selector, after: np.datetime64, last: np.datetim
     rows = reference.table.select("security", _IDENTIFIED, on_record=days_of(reference.history.stamps))
     firsts = rows.group_by("security", _IDENTIFIED).min().sort(_IDENTIFIED, "security")
     is_new = pl.col(_IDENTIFIED).is_between(after.astype(dt.date), last.astype(dt.date), "right")
-    return list(
-        map(_Partnership._make, firsts.filter(is_new, pl.col("on_record") <= last.astype(dt.date)).rows())
-    )
+    is_known = pl.col("on_record") <= last.astype(dt.date)
+    return list(map(_Partnership._make, firsts.filter(is_new, is_known).rows()))
 
 
 def _consider(

@@ -20,7 +20,7 @@ _BLANK_NAME = r"(?i)^(|n/a|#n/a.*|#na|<na>|\.|-+|[–—])$"
 _BLANK_VALUE = rf"{_BLANK_NAME}|^(na|n\.a\.?|nan|nat|null|none|nd|#nv|\\n|\.\.+|\p{{Sc}}\s*-+)$"
 _PLAIN_NAME = "[A-Za-z0-9][A-Za-z0-9_.:-]*"
 _PLAIN_NAMES = re.compile(rf"({_PLAIN_NAME}\n)*+")
-_ONE_DAY = range(500, 50_000)  # rows
+_ONE_DAY = range(500, 50_000)  # the rows of a day's prices
 _PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 
 
@@ -120,7 +120,7 @@ def _each(parse: Callable[[str], Any], dtype: type[pl.DataType]) -> Callable[[pl
 def _by_distinct(raw: pl.Series, blank: str, parse: Callable[[pl.Series], pl.Series]) -> Converted:
     """Parse each distinct cell once."""
     cells = as_text(raw)
-    # A day's prices name each security once, so finding the distinct ones would save nothing.
+    # In so few rows most names come once, so finding the distinct ones would save nothing.
     if parse is _normalised and len(cells) in _ONE_DAY and cells.str.contains(f"^{_PLAIN_NAME}$").all():
         return Converted(categorical(cells))
     coded, distinct = encoded(cells)
